@@ -64,7 +64,7 @@ def tidy(found: Estimate, items: int, problem: Problem) -> Estimate:
     found = map_arrays(found, np.asarray)
     _check_result(found, items, problem)
     if problem.region.elevation is None:
-        found = replace(found, elevations=None, elevation_errors=None)
+        found = _without_elevation(found)
     azimuths = wrap(np.where(np.isfinite(found.azimuths), found.azimuths, np.nan))
     outside = np.isfinite(azimuths) & ~problem.region.contains(azimuths, found.elevations)
     reason = f"It left the region searched ({problem.region})." if outside.any() else ""
@@ -76,6 +76,13 @@ def tidy(found: Estimate, items: int, problem: Problem) -> Estimate:
     columns = {name: getattr(found, name) for name in PER_SOURCE}
     ordered = {k: np.take_along_axis(v, order, 1) for k, v in columns.items() if v is not None}
     return replace(found, **ordered)  # type: ignore[arg-type]
+
+
+def _without_elevation(found: Estimate) -> Estimate:
+    left_out = found.left_out and _without_elevation(found.left_out)
+    return replace(
+        found, elevations=None, elevation_errors=None, elevation_noise_errors=None, left_out=left_out
+    )
 
 
 def _run_items(estimator: Estimator, x: Tensor, problem: Problem) -> Estimate:

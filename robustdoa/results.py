@@ -11,7 +11,18 @@ import numpy as np
 from robustdoa.geometry import angles, unit_vectors
 from robustdoa.typing import Index, Mask, Real, Tensor, Vectors
 
-PER_SOURCE = ("azimuths", "elevations", "azimuth_errors", "elevation_errors", "supported")
+PER_SOURCE = (
+    "azimuths",
+    "elevations",
+    "azimuth_errors",
+    "elevation_errors",
+    "azimuth_noise_errors",
+    "elevation_noise_errors",
+    "supported",
+    "powers",
+    "duties",
+    "kinds",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +50,23 @@ class Estimate:
     elevations: Real | None = None
     _: KW_ONLY
     azimuth_errors: Real | None = None
-    """Standard errors, (..., sources)."""
+    """Standard errors, (..., sources), with what the array gets wrong as far as that shows."""
     elevation_errors: Real | None = None
+    azimuth_noise_errors: Real | None = None
+    """The standard errors that noise alone would cause on a perfect array."""
+    elevation_noise_errors: Real | None = None
     supported: Mask | None = None
     """(..., sources): False for a direction that the data do not support."""
+    powers: Real | None = None
+    """(..., sources): the power at one sensor while the source is on, in the data's units."""
+    duties: Real | None = None
+    """(..., sources): the share of the snapshots in which the source is on."""
+    kinds: Tensor | None = None
+    """(..., sources): "source", "echo" or "dc-offset"."""
+    left_out: Estimate | None = None
+    """The emitters that were found beyond those asked for, the most important first."""
+    misfit: Real | None = None
+    """(...): the share of the strongest wavefront that plane waves leave unexplained, 0 to 1."""
     converged: Mask | None = None
     iterations: Index | None = None
     failure: Tensor | None = None
@@ -82,6 +106,14 @@ class Estimate:
     @property
     def elevation_errors_deg(self) -> Real | None:
         return _degrees(self.elevation_errors)
+
+    @property
+    def doa_noise_errors_deg(self) -> Real | None:
+        return _degrees(self.azimuth_noise_errors)
+
+    @property
+    def elevation_noise_errors_deg(self) -> Real | None:
+        return _degrees(self.elevation_noise_errors)
 
     @property
     def sources(self) -> Index:
@@ -130,6 +162,9 @@ def blank(shape: Sequence[int], dtype: np.dtype[Any]) -> Tensor:
     return np.full(shape, np.nan, dtype) if dtype.kind in "fc" else np.zeros(shape, dtype)
 
 
+_ABSENT = Estimate(None)  # type: ignore[arg-type]
+
+
 def _combine(parts: Sequence[Estimate], join: Callable[[list[Any]], Tensor]) -> Estimate:
     joined: dict[str, Any] = {}
     for name in (f.name for f in fields(Estimate)):
@@ -137,6 +172,8 @@ def _combine(parts: Sequence[Estimate], join: Callable[[list[Any]], Tensor]) -> 
         first = next((value for value in values if value is not None), None)
         if isinstance(first, Spectrum):
             joined[name] = replace(first, power=join([v and v.power for v in values]))
+        elif isinstance(first, Estimate):
+            joined[name] = _combine([value or _ABSENT for value in values], join)
         elif isinstance(first, Mapping):
             keys = dict.fromkeys(key for value in values for key in value)
             joined[name] = {key: join([value.get(key) for value in values]) for key in keys}

@@ -1,7 +1,10 @@
-"""The clutter model: white noise plus coloured clutter whose power changes with each snapshot.
+"""Clutter: white noise plus coloured noise whose power changes with each snapshot.
 
-x_t ~ CN(0, D P D^H + sigma^2 I + tau_t S), with tau_t drawn from a ladder of levels. One
-generalised eigendecomposition of S against the steady part diagonalises every level.
+n_t ~ CN(0, sigma^2 I + tau_t S). The texture tau_t comes from a ladder of levels. The speckle S
+is free, but shrunk toward the nearest spread of scatterers S_0, so that it takes up a point
+source only at a cost. In the eigenbasis of S every level's covariance is diagonal.
+
+Shapes: n items, L sensors, G emitters, T snapshots, K levels.
 """
 
 from __future__ import annotations
@@ -11,175 +14,238 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask, Real, Vectors
-from robustdoa_auto import fitting
-from robustdoa_auto.fitting import FLOOR
+from robustdoa.typing import Complex, Real, Vectors
+from robustdoa_auto import emitters, levels, signals, spread
+from robustdoa_auto.blocks import add_up, blocks
+from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
+from robustdoa_auto.levels import FLOOR
+from robustdoa_auto.spread import Spread
+from robustdoa_auto.wavefronts import Regression
 
-RUNGS = 12
-LOWEST_LEVEL = 0.3
-# S is shrunk toward white by this many pseudo-snapshots a sensor. With fewer it takes up
-# part of each source, and the directions lose accuracy.
-PRIOR = 1.5
+RUNGS = 10
+PRIOR_SNAPSHOTS = 2.5
+"""S_0 counts as this many snapshots a sensor. With fewer, S takes up part of each source."""
 
 
 class Clutter(NamedTuple):
-    directions: Vectors
+    emitters: Emitters
     score: Real
-    """The log-likelihood, less the prior's penalty on the colour of S."""
-    covariance: Complex
+    """The log-evidence, with S integrated out by Laplace's method."""
     noise_power: Real
-    speckle: Complex
+    eigenvalues: Real
+    eigenvectors: Complex
+    """Of S, (n, L) and (n, L, L)."""
+    target: Spread
     levels: Real
-    shares: Real
+    prior: Real
     sensor_gains: Real
-    """Factors that bring any bad sensor down to the others' noise. All else is after them."""
-
-
-class _Basis(NamedTuple):
-    """`into` makes the steady covariance I and S diag(ratios); `back` undoes it."""
-
-    into: Complex
-    back: Complex
-    ratios: Real
-    gains: Real
-    """1 / (1 + level * ratio), (items, levels, sensors)."""
-    log_det: Real
+    """Factors that even out the sensors' noise. All else is measured after them."""
 
 
 class _Sums(NamedTuple):
-    score: Real
+    """Sums over snapshots, with R = B Gamma B^H + sigma^2 I + tau S and u = R^-1 x."""
+
+    emitters: EmitterSums
+    log_likelihood: Real
     counts: Real
-    seen: Complex
-    """sum_t E[g y (g y)^H], and in the second place the same weighted by tau."""
+    residual_energy: Real
+    """sum_t E|u|^2."""
+    texture_scatter: Complex
+    """sum_t E[tau u u^H], (n, L, L)."""
+    signal_covariances: Complex
+    """The sum of Sigma at each level, (n, K, G, G)."""
 
 
-def begin(x: Complex, directions: Vectors, gains: Real, space: nx.SearchSpace) -> Clutter:
+def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -> Clutter:
     items, sensors, _ = x.shape
-    x, steering = gains[..., None] * x, gains[..., None] * space.steering(directions)
-    signals = nx.pseudo_inverse(steering) @ x
-    residual = x - steering @ signals
+    sources, _ = emitters.begin(x, directions, space)
+    columns = gains[..., None] * sources.wavefronts.columns(space)
+    outside = nx.complement(columns)
+    residual = outside @ (gains[..., None] * x)
     left = nx.power(residual).sum(axis=1) / (sensors - directions.shape[1])
-    noise_power = np.maximum(0.8 * nx.typical(left, 0.15), FLOOR)
+    noise_power = np.maximum(0.6 * nx.typical(left, 0.15), FLOOR)
     trust = 1 / np.maximum(left / noise_power[:, None], 1)
-    speckle = nx.loaded(nx.covariance(residual, trust * (1 + 1e-9 - trust)), 0.2)
-    lowest = LOWEST_LEVEL * noise_power
-    rungs = lowest[:, None] * fitting.ladder(np.maximum(2 * left.max(1) / lowest, 30), RUNGS - 1)
+    loud = 1 + 1e-9 - trust
+    speckle, target = _completed(nx.covariance(residual, trust * loud**2), columns, loud.sum(axis=1), space)
+    lowest = 0.3 * noise_power
+    rungs = lowest[:, None] * levels.ladder(np.maximum(2 * left.max(1) / lowest, 30), RUNGS - 1)
     return Clutter(
-        directions,
-        score=np.full(items, -np.inf),
-        covariance=nx.covariance(signals, trust / trust.mean(axis=1, keepdims=True)),
-        noise_power=noise_power,
-        speckle=speckle * (sensors / nx.trace(speckle))[:, None, None],
+        sources,
+        np.full(items, -np.inf),
+        noise_power,
+        *np.linalg.eigh(speckle),
+        target=target,
         levels=np.column_stack([np.zeros(items), rungs]),
-        shares=np.full((items, RUNGS), 1 / RUNGS),
+        prior=np.full((items, RUNGS), 1 / RUNGS),
         sensor_gains=gains,
     )
 
 
-def extend(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Clutter:
-    """A fit to some of the snapshots, as a start for all of them."""
-    outside = nx.complement(space.steering(fit.directions))
-    loudest = [nx.power(outside @ x[..., b]).mean(axis=1).max(axis=1) for b in fitting.blocks(x)]
-    span = np.maximum(2 * np.max(loudest, axis=0), fit.levels[:, -1]) / fit.levels[:, 1]
-    levels = np.column_stack(
-        [fit.levels[:, 0], fit.levels[:, 1:2] * fitting.ladder(span, RUNGS - 1)]
-    )
-    return fit._replace(levels=levels, score=np.full(len(x), -np.inf))
-
-
-def step(x: Complex, fit: Clutter, space: nx.SearchSpace) -> tuple[Clutter, Mask]:
+def step(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Clutter:
     """One E-step, then an update of every parameter."""
-    sensors, snapshots = x.shape[1:]
-    steering = space.steering(fit.directions)
-    basis = _diagonalise(steering, fit)
-    transform = basis.into * fit.sensor_gains[:, None]
-    sums = fitting.add_up(_expect(transform @ x[..., b], basis, fit) for b in fitting.blocks(x))
-    seen, loud_seen = sums.seen[:, 0], sums.seen[:, 1]
-    expected = (sums.counts[:, None] @ basis.gains)[:, 0]
-    loud_expected = ((sums.counts * fit.levels)[:, None] @ basis.gains)[:, 0]
+    basis, precisions = _basis(fit), _precisions(fit)
+    columns = basis @ fit.emitters.wavefronts.columns(space)
+    variances = np.empty(fit.emitters.signals.variances.shape)
+    sums = add_up(_expect(basis @ x[..., b], columns, fit, b, variances) for b in blocks(x))
+    sources, gain = emitters.update(fit.emitters, sums.emitters, variances, basis, space)
 
-    columns = transform @ steering
-    carried = columns @ fit.covariance
-    pulled = nx.adjoint(carried) @ (seen - expected[..., None] * np.eye(sensors))
-    covariance = fit.covariance + pulled @ carried / snapshots
-
-    identity = basis.into @ nx.adjoint(basis.into)
-    white = nx.diagonal(identity).real
-    growth = (seen * identity.conj()).real.sum(axis=(1, 2)) / (expected * white).sum(axis=1)
-
-    # A multiplicative update, which is Tyler's where the clutter dominates; EM would crawl.
-    prior, ratios = PRIOR * sensors, basis.ratios
-    harmonic_mean = sensors / (white / ratios).sum(axis=1)
-    scatter = ratios[:, :, None] * loud_seen * ratios[:, None]
-    lift = basis.back / np.sqrt(ratios * loud_expected + prior)[:, None]
-    speckle = lift @ (scatter + prior * harmonic_mean[:, None, None] * identity) @ nx.adjoint(lift)
-    colour = np.log(ratios).sum(axis=1) + basis.log_det - sensors * np.log(harmonic_mean)
-
-    slopes = fitting.across(columns, transform @ space.slopes(fit.directions, steering), expected)
-    heard = nx.weighted_grams(carried, basis.gains.mT * sums.counts[:, None])
-    heard = heard if space.dims == 1 else np.tile(heard, (space.dims, space.dims, 1))
-    information = 2 * (nx.weighted_grams(slopes, basis.gains.mT) * heard.conj()).real.sum(axis=3)
-    gradient = 2 * nx.own_entries(pulled @ slopes)
-    directions, still = fitting.score_step(space, fit.directions, gradient, information)
-
-    log_det = basis.log_det - 2 * np.log(fit.sensor_gains).sum(axis=1)
-    updated = fit._replace(
-        directions=directions,
-        score=sums.score - snapshots * log_det - prior * colour,
-        covariance=(covariance + nx.adjoint(covariance)) / 2,
-        noise_power=np.maximum(fit.noise_power * growth, FLOOR),
-        speckle=speckle,
-        shares=fitting.shares(sums.counts),
+    # The sum of R^-1 at each level, (n, K, L, L).
+    weighted = precisions[..., None] * columns[:, None]
+    inverses = -weighted @ sums.signal_covariances @ nx.adjoint(weighted)
+    nx.diagonal(inverses)[...] += sums.counts[..., None] * precisions
+    growth = sums.residual_energy / nx.trace(inverses).sum(axis=1)
+    expected = (fit.levels[..., None, None] * inverses).sum(axis=1)
+    speckle, target = _update_speckle(fit, sums.texture_scatter, expected, space)
+    eigenvalues, turn = np.linalg.eigh(speckle)
+    scale = 2 * x.shape[2] * np.log(fit.sensor_gains).sum(axis=1)
+    return fit._replace(
+        emitters=sources,
+        score=sums.log_likelihood + gain + scale - _divergence(fit) - _occam_factor(fit, sums.counts),
+        noise_power=np.maximum(fit.noise_power * np.clip(growth, 0.01, 100), FLOOR),
+        eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
+        eigenvectors=fit.eigenvectors @ turn,
+        target=target,
+        prior=levels.probabilities(sums.counts),
     )
-    return updated, still & (np.abs(updated.score - fit.score) < 0.01 * snapshots)
 
 
-def whiten(x: Complex, fit: Clutter, space: nx.SearchSpace) -> fitting.Whitened:
-    """The noise alone, made uncorrelated."""
-    basis = _diagonalise(space.steering(fit.directions), fit)
-    transform = basis.into * fit.sensor_gains[:, None]
-    ratios, axes = np.linalg.eigh(fit.speckle)
-    ratios = np.maximum(ratios, 0)[..., None]
-    precisions = 1 / (fit.noise_power[:, None, None] + ratios * fit.levels[:, None])
-    weights = np.empty(x.shape)
-    for block in fitting.blocks(x):
-        energy = nx.power(transform @ x[..., block])
-        weights[..., block] = precisions @ _chances(energy, basis, fit)[0]
-    return fitting.Whitened(nx.adjoint(axes) * fit.sensor_gains[:, None], weights)
+def whitening(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Whitening:
+    basis, weights = _basis(fit), np.empty(x.shape)
+    columns = basis @ fit.emitters.wavefronts.columns(space)
+    for b in blocks(x):
+        weights[..., b] = _precisions(fit).mT @ _posteriors(basis @ x[..., b], columns, fit, b)[1]
+    return Whitening(basis, weights)
 
 
-def snapshot_scores(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Real:
-    """Each snapshot's log-likelihood."""
-    basis = _diagonalise(space.steering(fit.directions), fit)
-    scores = _chances(nx.power(basis.into * fit.sensor_gains[:, None] @ x), basis, fit)[1]
-    return np.asarray(scores - (basis.log_det - 2 * np.log(fit.sensor_gains).sum(axis=1))[:, None])
+def colour_evidence(fit: Clutter) -> Real:
+    """The log-likelihood a snapshot that would be lost if S were white, (n,)."""
+    variances = 1 / _precisions(fit)
+    loss = np.log(variances.mean(axis=2, keepdims=True) / variances).sum(axis=2)
+    return np.asarray((fit.prior * loss).sum(axis=1))
 
 
-def _diagonalise(steering: Complex, fit: Clutter) -> _Basis:
-    steering = fit.sensor_gains[..., None] * steering
-    steady = steering @ fit.covariance @ nx.adjoint(steering)
-    nx.diagonal(steady)[...] += (fit.noise_power + 1e-12 * nx.trace(steady))[:, None]
-    root = np.linalg.cholesky(steady)
-    whitener = np.linalg.inv(root)
-    ratios, axes = np.linalg.eigh(whitener @ fit.speckle @ nx.adjoint(whitener))
-    ratios = np.maximum(ratios, 1e-14 * ratios[:, -1:])
-    gains = 1 / (1 + fit.levels[:, :, None] * ratios[:, None])
-    log_det = 2 * np.log(nx.diagonal(root).real).sum(axis=1)
-    return _Basis(nx.adjoint(axes) @ whitener, root @ axes, ratios, gains, log_det)
+def _completed(scatter: Complex, columns: Complex, snapshots: Real, space: nx.SearchSpace) -> tuple[Complex, Spread]:
+    """A first S and S_0 from the residual's scatter, which says nothing along B.
+
+    There S follows S_0: S^-1 = scatter^+ + S_0^-1 B (B^H S_0^-1 B)^-1 B^H S_0^-1.
+    """
+    (_, sensors, count), outside = columns.shape, nx.complement(columns)
+    scatter = scatter * ((sensors - count) / (nx.trace(scatter) + 1e-200))[:, None, None]
+    loading = (0.02 + 1 / snapshots)[:, None, None] * np.eye(sensors)
+    inverse = outside @ np.linalg.inv(scatter + loading) @ outside
+    target = spread.nearest(inverse, space, spread.USUAL_WIDTH)
+    matrix = target.matrix * ((sensors - count) / nx.trace(outside @ target.matrix))[:, None, None]
+    if count:
+        whitened = np.linalg.solve(matrix, columns)
+        gram = nx.loaded(nx.adjoint(columns) @ whitened, 1e-9)
+        inverse = inverse + whitened @ np.linalg.solve(gram, nx.adjoint(whitened))
+    return np.asarray(np.linalg.inv(nx.loaded(inverse, 1e-6)) + matrix) / 2, target
 
 
-def _chances(energy: Real, basis: _Basis, fit: Clutter) -> tuple[Real, Real]:
-    log_density = np.log(basis.gains).sum(axis=2)[..., None] - basis.gains @ energy
-    return fitting.posterior(log_density, fit.shares)
+def _basis(fit: Clutter) -> Complex:
+    return nx.adjoint(fit.eigenvectors) * fit.sensor_gains[:, None]
 
 
-def _expect(y: Complex, basis: _Basis, fit: Clutter) -> _Sums:
-    chances, score = _chances(nx.power(y), basis, fit)
-    weighted = np.stack([chances, chances * fit.levels[..., None]], axis=1)
-    # All gains fall together as tau rises, so their mean and spread carry the second moment.
-    gains = basis.gains.mT[:, None]
-    mean = gains @ weighted / np.sqrt(weighted.sum(axis=2, keepdims=True) + 1e-300)
-    spread = np.sqrt(np.maximum(gains**2 @ weighted - mean**2, 0))
-    first, second = mean * y[:, None], spread * y[:, None]
-    seen = first @ nx.adjoint(first) + second @ nx.adjoint(second)
-    return _Sums(score.sum(axis=1), chances.sum(axis=2), seen)
+def _precisions(fit: Clutter) -> Real:
+    """W_k = 1 / (sigma^2 + tau_k lambda), (n, K, L)."""
+    clutter = fit.levels[..., None] * fit.eigenvalues[:, None]
+    return np.asarray(1 / (fit.noise_power[:, None, None] + clutter))
+
+
+def _posteriors(
+    y: Complex, columns: Complex, fit: Clutter, block: slice
+) -> tuple[signals.Posterior, Real, Real]:
+    """The signals given each level, the levels (n, K, T), and each snapshot's log-evidence."""
+    precisions, sent = _precisions(fit), fit.emitters.signals
+    rows = nx.adjoint(columns)[:, None] * precisions[:, :, None]
+    # Steady signals have one posterior covariance for all snapshots.
+    variances = sent.variances[..., block if (sent.duties < 1).any() else slice(1)]
+    given = signals.posterior(
+        (rows @ columns[:, None])[..., None],
+        rows @ y[:, None],
+        sent.correlation[:, None],
+        variances[:, None],
+    )
+    noise = np.log(precisions).sum(axis=2)[..., None] - precisions @ nx.power(y)
+    return given, *levels.posterior(given.log_ratio + noise, fit.prior)
+
+
+def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances: Real) -> _Sums:
+    """The E-step on one block of y = basis @ x. It writes that block of `variances`."""
+    (items, sensors, _), precisions = y.shape, _precisions(fit)
+    given, chances, evidence = _posteriors(y, columns, fit, block)
+    weighted = given.mean * chances[:, :, None]
+    own_variance = np.einsum("nkggt->nkgt", given.covariance).real
+    activity = signals.activity(
+        (weighted.conj() * given.mean).real.sum(axis=1),
+        (own_variance * chances[:, :, None]).sum(axis=1),
+        fit.emitters.signals,
+        block,
+        variances,
+    )
+    covariances = (given.covariance * chances[:, :, None, None]).sum(axis=4)
+    grams = given.mean @ nx.adjoint(weighted)
+    # The residual's scatter at each level, from those of y and mu: (n, K, L, L).
+    cross, fitted = y[:, None] @ nx.adjoint(weighted), columns[:, None] @ grams
+    half = (fitted / 2 - cross) @ nx.adjoint(columns)[:, None]
+    scatters = (y[:, None] * chances[:, :, None]) @ nx.adjoint(y)[:, None] + half + nx.adjoint(half)
+    scatters *= precisions[..., None] * precisions[:, :, None]
+    regression = Regression(
+        (precisions[..., None] * (cross - fitted - columns[:, None] @ covariances)).sum(axis=1),
+        np.einsum("nkgh,nkl->nghl", grams, precisions),
+    )
+    return _Sums(
+        EmitterSums(regression, activity, (grams + covariances).sum(axis=1)),
+        log_likelihood=evidence.sum(axis=1),
+        counts=chances.sum(axis=2),
+        residual_energy=nx.trace(scatters).sum(axis=1),
+        texture_scatter=(fit.levels[..., None, None] * scatters).sum(axis=1),
+        signal_covariances=covariances,
+    )
+
+
+def _update_speckle(
+    fit: Clutter, observed: Complex, expected: Complex, space: nx.SearchSpace
+) -> tuple[Complex, Spread]:
+    """The new S in the old one's eigenbasis, and the new S_0.
+
+    Where S is the identity, S' = A^(-1/2) N A^(-1/2), with N = sum E[tau u u^H] + m S_0 and
+    A = sum E[tau R^-1] + m I. That is Tyler's step where clutter dominates; EM would crawl.
+    """
+    roots = np.sqrt(fit.eigenvalues)
+    scales = roots[:, :, None] * roots[:, None]
+    values, vectors = np.linalg.eigh(expected * scales)
+
+    def updated(target: Spread, strength: float) -> Complex:
+        root = nx.compose(vectors, (np.maximum(values, 0) + strength) ** -0.5)
+        return np.asarray(root @ (observed * scales + strength * _whitened(target, fit)) @ root * scales)
+
+    # Fitted to an S that mostly repeats it, S_0 would hardly move.
+    strength = PRIOR_SNAPSHOTS * roots.shape[1]
+    loose = fit.eigenvectors @ updated(fit.target, strength / 4) @ nx.adjoint(fit.eigenvectors)
+    target = spread.nearest(np.linalg.inv(nx.loaded(loose, 1e-9)), space)
+    return updated(target, strength), target
+
+
+def _whitened(target: Spread, fit: Clutter) -> Complex:
+    """S^(-1/2) S_0 S^(-1/2) in the eigenbasis, with S_0 scaled so that its trace is L."""
+    axes = fit.eigenvectors / np.sqrt(fit.eigenvalues)[:, None]
+    whitened = nx.adjoint(axes) @ target.matrix @ axes
+    return np.asarray(whitened * (axes.shape[1] / nx.trace(whitened))[:, None, None])
+
+
+def _divergence(fit: Clutter) -> Real:
+    """The prior's penalty, m (ln det S - ln det S_0 + L ln(tr(S_0 S^-1) / L))."""
+    sensors = fit.eigenvalues.shape[1]
+    diagonal = (fit.eigenvectors.conj() * (fit.target.matrix @ fit.eigenvectors)).real.sum(axis=1)
+    log_ratio = np.log(fit.eigenvalues).sum(axis=1) - fit.target.log_det
+    mean = (diagonal / fit.eigenvalues).mean(axis=1)
+    return np.asarray(PRIOR_SNAPSHOTS * sensors * (log_ratio + sensors * np.log(mean)))
+
+
+def _occam_factor(fit: Clutter, counts: Real) -> Real:
+    """1/2 sum_ij ln(1 + T_ij / m), where T_ij counts the snapshots that show entry ij of S."""
+    shares = 1 - fit.noise_power[:, None, None] * _precisions(fit)
+    informative = shares.mT @ (counts[..., None] * shares)
+    strength = PRIOR_SNAPSHOTS * shares.shape[2]
+    return np.asarray(np.log1p(informative / strength).sum(axis=(1, 2)) / 2)

@@ -1,4 +1,4 @@
-"""The `auto` estimator. docs/auto.md gives the models and the algorithm."""
+"""The `auto` estimator. docs/auto.md gives the model and the algorithm."""
 
 from __future__ import annotations
 
@@ -9,136 +9,88 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto import clutter, fitting, impulsive, search, verdict
-from robustdoa_auto.impulsive import Impulsive
-from robustdoa_auto.search import Fits
-from robustdoa_auto.verdict import Verdict
-
-# Longer data are searched on this many snapshots, and then refined on all.
-SEARCH_SNAPSHOTS = 1500
-REFINING_STEPS = 8
+from robustdoa_auto import diagnostics, intervals, search, selection
+from robustdoa_auto.clutter import Clutter
+from robustdoa_auto.fitting import Fit
+from robustdoa_auto.scheduling import Search, call, run_together
 
 
 class Auto(rd.BatchEstimator):
-    """Learns the noise (Gaussian, clutter, bursts, spikes, a bad sensor); nothing to tune."""
+    """Learns the emitters, the array's errors and the noise; nothing to tune."""
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
-        present = x.any(axis=1)
-        if not present.all():
-            return rd.Estimate.join([self._without_gaps(item, problem) for item in x])
-        x, scale = nx.unit_scale(x)
-        fits, result = _solve(x, problem)
-        plain = fits.impulsive
-        return rd.Estimate.toward(
-            result.directions,
-            azimuth_errors=result.errors[:, 0],
-            elevation_errors=result.errors[:, -1],
-            supported=result.supported,
-            converged=fits.converged,
-            iterations=fits.iterations,
-            spectrum=_spectrum(x, result, scale, problem) if problem.details else None,
-            noise={
-                "kind": verdict.noise_kinds(fits, x.shape[2]),
-                "power": np.where(fits.believed, fits.clutter.noise_power, plain.levels[:, 0])
-                * scale**2,
-                "snapshot_weights": result.snapshot_weights,
-                "sensor_weights": 1 / plain.sensor_scales,
-            },
-        )
-
-    def _without_gaps(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
-        """Snapshots that are exactly zero are a gap in the data, not quiet noise."""
-        present = x.any(axis=0)
-        found = self.estimate_batch(x[None, :, present], problem)
-        weights = np.zeros((1, x.shape[1]))
-        weights[:, present] = found.noise["snapshot_weights"]
-        return replace(found, noise={**found.noise, "snapshot_weights": weights})
+        return rd.Estimate.join(run_together([_estimate(item, problem) for item in x]))
 
     def count_sources(self, x: Complex, problem: rd.Problem) -> Index:
-        """The supported directions of the fit with the best penalised likelihood."""
-        if not x.any(axis=1).all():
-            whole = (item[None, :, item.any(axis=0)] for item in x)
-            return np.concatenate([self.count_sources(item, problem) for item in whole])
-        x = _thinned(nx.unit_scale(x)[0])
-        items, sensors, snapshots = x.shape
-        best, counts = np.full(items, -np.inf), np.zeros(items, int)
-        misses = np.zeros(items, int)
-        for count in range(1, min(problem.sources, snapshots) + 1):
-            active = np.flatnonzero(misses < 2)
-            if not len(active):
-                break
-            fits, result = _solve(x[active], replace(problem, sources=count))
-            colour = search.colour_penalty(sensors, snapshots)
-            score = np.maximum(fits.impulsive.score, fits.clutter.score - colour)
-            score -= verdict.source_penalty(count, snapshots, problem.space)
-            better = score > best[active]
-            best[active[better]] = score[better]
-            counts[active[better]] = result.supported[better].sum(axis=1)
-            misses[active] = np.where(better, 0, misses[active] + 1)
-        return counts
+        """The emitters that the data support, without echoes and DC offsets."""
+        return np.array(run_together([_count(item, problem) for item in x]))
 
 
-def _solve(x: Complex, problem: rd.Problem) -> tuple[Fits, Verdict]:
-    space, sample = problem.space, _thinned(x)
-    fits = search.fit_models(sample, problem)
-    parts = []
-    for believed in np.unique(fits.believed):
-        chosen = fits.believed == believed
-        data = x if chosen.all() else x[chosen]
-        refine = sample is not x
-        finish = _finish_clutter if believed else _finish_impulsive
-        parts.append(finish(data, nx.take(fits, chosen), refine, problem))
-    result = nx.take(nx.join(parts), np.argsort(np.argsort(fits.believed, kind="stable")))
-    lobes = verdict.clutter_lobes(sample, fits, result.directions, space)
-    return fits, result._replace(supported=result.supported & ~lobes)
+def _count(x: Complex, problem: rd.Problem) -> Search[int]:
+    found = yield from search.count(_prepared(x)[0], problem)
+    kinds = diagnostics.emitter_kinds(found.fit, problem.space)
+    return min(int((kinds == diagnostics.SOURCE).sum()), problem.sources)
 
 
-def _finish_impulsive(x: Complex, fits: Fits, refine: bool, problem: rd.Problem) -> Verdict:
-    space = problem.space
+def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
+    """The estimate for one item x (L, T), as a batch of one."""
+    space, (data, scale) = problem.space, _prepared(x)
+    found = yield from search.estimate(data, problem)
+    fit, kinds = found.fit, diagnostics.emitter_kinds(found.fit, space)
+    wanted, others = np.split(diagnostics.ranking(fit, kinds, found.supported)[0], [problem.sources])
+    every = yield from _described(found.x, fit, scale, space)
+    every = replace(every, supported=found.supported, kinds=kinds)
+    reported = _only(every, wanted)
+    if (kept := selection.essential(fit, wanted)) is not None:
+        fit = yield from search.refit(data, problem, fit.directions[:, kept])
+        simple = _only((yield from _described(data, fit, scale, space)), np.arange(len(wanted)))
+        reported = replace(simple, supported=reported.supported, kinds=reported.kinds)
 
-    def refined(fit: Impulsive) -> Impulsive:
-        start = impulsive.extend(x, fit, space)
-        return search.run(impulsive.step, x, start, space, REFINING_STEPS)[0]
-
-    def assessed(fit: Impulsive) -> Verdict:
-        noise = fitting.Whitened(np.eye(x.shape[1], dtype=complex), fit.weights)
-        return verdict.assess(x, fit.directions, fit.covariance, noise, fit.efficiency, space)
-
-    if not refine:
-        return assessed(fits.impulsive)
-    fit = refined(fits.impulsive)
-    result = assessed(fit)
-    if result.supported.all():
-        return result
-    # A source may be too weak to show in the sample that was searched, and still show in all.
-    scatter = sum(nx.covariance(x[..., b] * fit.weights[..., b]) for b in fitting.blocks(x))
-    directions = nx.fit_directions(np.asarray(scatter), problem)
-    rival = assessed(refined(impulsive.begin(_thinned(x), directions, space)))
-    return nx.choose(rival.supported.sum(axis=1) > result.supported.sum(axis=1), rival, result)
-
-
-def _finish_clutter(x: Complex, fits: Fits, refine: bool, problem: rd.Problem) -> Verdict:
-    fit, space = fits.clutter, problem.space
-    if refine:
-        fit = search.run(clutter.step, x, clutter.extend(x, fit, space), space, REFINING_STEPS)[0]
-    noise = clutter.whiten(x, fit, space)
-    return verdict.assess(x, fit.directions, fit.covariance, noise, np.ones(len(x)), space)
-
-
-def _thinned(x: Complex) -> Complex:
-    """An even sample of the snapshots, by the golden ratio so that no pulse train aliases."""
-    snapshots = x.shape[2]
-    if snapshots <= SEARCH_SNAPSHOTS:
-        return x
-    edges = np.linspace(0, snapshots, SEARCH_SNAPSHOTS + 1).astype(int)
-    offsets = np.arange(SEARCH_SNAPSHOTS) * (np.sqrt(5) - 1) / 2 % 1
-    return x[..., edges[:-1] + (offsets * np.diff(edges)).astype(int)]
+    weights = np.zeros((1, x.shape[1]))
+    weights[:, x.any(axis=0)] = trust = diagnostics.snapshot_weights(fit, space)
+    power = fit.model.noise_power if isinstance(fit.model, Clutter) else fit.model.levels[:, 0]
+    return replace(
+        reported,
+        left_out=_only(every, others),
+        converged=fit.converged,
+        iterations=fit.iterations,
+        spectrum=_spectrum(data, trust, scale, space) if problem.details else None,
+        noise={
+            "kind": np.array([diagnostics.noise_kind(found.impulsive, found.coloured, space)]),
+            "power": power * scale**2,
+            "snapshot_weights": weights,
+            "sensor_weights": diagnostics.sensor_weights(found.impulsive, space),
+        },
+    )
 
 
-def _spectrum(x: Complex, result: Verdict, scale: Real, problem: rd.Problem) -> rd.Spectrum:
+def _described(x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace) -> Search[rd.Estimate]:
+    errors = yield from call(intervals.standard_errors, x, fit, space)
+    return rd.Estimate.toward(
+        fit.directions,
+        azimuth_errors=errors.total[:, 0],
+        elevation_errors=errors.total[:, -1],
+        azimuth_noise_errors=errors.noise[:, 0],
+        elevation_noise_errors=errors.noise[:, -1],
+        powers=diagnostics.powers(fit, space) * scale[:, None] ** 2,
+        duties=fit.emitters.signals.duties,
+    )
+
+
+def _only(found: rd.Estimate, emitters: Index) -> rd.Estimate:
+    columns = {name: value for name, value in vars(found).items() if isinstance(value, np.ndarray)}
+    return replace(found, **{name: value[:, emitters] for name, value in columns.items()})
+
+
+def _prepared(x: Complex) -> tuple[Complex, Real]:
+    """x (1, L, T) scaled to about 1, and that scale. Snapshots of zeros are gaps, not quiet."""
+    present = x.any(axis=0)
+    return nx.unit_scale(x[None] if present.all() else x[None, :, present])
+
+
+def _spectrum(x: Complex, weights: Real, scale: Real, space: nx.SearchSpace) -> rd.Spectrum:
     """Capon's spectrum of the snapshots as they were weighted."""
-    weights = result.snapshot_weights
     scatter = nx.covariance(x, weights / weights.mean(axis=1, keepdims=True))
-    grid = nx.spectrum_grid(problem.space)
+    grid = nx.spectrum_grid(space)
     depth = grid.quadratic(np.linalg.inv(nx.loaded(scatter, 1e-6)))
     return rd.Spectrum(grid.directions, scale[:, None] ** 2 / depth)

@@ -1,80 +1,117 @@
-"""What the two noise models share: ladders of variance levels, and the step in direction."""
+"""Fits either noise model from a set of directions, and weighs each emitter in the result."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask, Real, Vectors
+from robustdoa.typing import Complex, Index, Mask, Real, Vectors
+from robustdoa_auto import clutter, impulsive, signals
+from robustdoa_auto.blocks import add_up, blocks
+from robustdoa_auto.clutter import Clutter
+from robustdoa_auto.emitters import Emitters, Whitening
+from robustdoa_auto.impulsive import Impulsive
 
-Sums = TypeVar("Sums", bound=tuple[Any, ...])
-
-FLOOR = 1e-12
-"""The least noise variance, for data scaled to about 1."""
-BLOCK_SAMPLES = 2**14
-
-
-class Whitened(NamedTuple):
-    """A fit seen as uncorrelated noise: `transform @ x` has the precisions `weights`."""
-
-    transform: Complex
-    weights: Real
+Model: TypeAlias = Impulsive | Clutter
 
 
-def blocks(x: Complex) -> list[slice]:
-    """Runs of snapshots. Summing over them keeps memory flat however long the data are."""
-    size = max(1, BLOCK_SAMPLES // x.shape[1])
-    return [slice(start, start + size) for start in range(0, x.shape[2], size)]
+class Tolerance(NamedTuple):
+    """A fit ends when both changes are under these, or after `steps`."""
+
+    steps: int
+    angle: float
+    """In standard errors."""
+    score: float
+    """A snapshot."""
 
 
-def add_up(parts: Iterable[Sums]) -> Sums:
-    """The field-by-field sum of named tuples."""
-    remaining = iter(parts)
-    total = next(remaining)
-    for part in remaining:
-        total = type(total)(*(a + b for a, b in zip(total, part, strict=True)))
-    return total
+ROUGH, FINE = Tolerance(10, 0.5, 0.02), Tolerance(40, 0.02, 0.01)
 
 
-def ladder(span: Real, rungs: int, bend: float = 1.0) -> Real:
-    """Levels (items, rungs) from 1 to `span`; a `bend` above 1 crowds them at the bottom."""
-    levels: Real = span[:, None] ** (np.linspace(0, 1, rungs) ** bend)
-    return levels
+DIVERGENCE = 0.5
+"""A step that loses this much log-likelihood a snapshot is undone, and ends the fit."""
 
 
-def posterior(log_density: Real, prior: Real) -> tuple[Real, Real]:
-    """Each snapshot's chance of each level (items, levels, snapshots), and its log-evidence."""
-    peak = log_density.max(axis=1, keepdims=True)
-    chances = np.exp(np.maximum(log_density - peak, -200)) * prior[:, :, None]
-    total = chances.sum(axis=1, keepdims=True)
-    return chances / total, (np.log(total) + peak)[:, 0]
+class Weights(NamedTuple):
+    """How much each emitter matters, (n, G)."""
+
+    evidence: Real
+    """The log-likelihood that would be lost without it, if nothing else changed."""
+    capacity: Real
+    """sum_t ln(1 + SINR_t)."""
+    energy: Real
+    """sum_t |s_t|^2 / sigma_t^2."""
+    precision: Real
+    """sum_t 1 / sigma_t^2."""
+    amplitude: Complex
+    """sum_t s_t / sigma_t^2."""
 
 
-def shares(counts: Real) -> Real:
-    """Level probabilities from expected counts. None reaches zero, so each can recover."""
-    padded: Real = counts + 1e-3
-    return np.asarray(padded / padded.sum(axis=1, keepdims=True))
+class Fit(NamedTuple):
+    model: Model
+    noise: Whitening
+    weights: Weights
+    converged: Mask
+    iterations: Index
+
+    @property
+    def emitters(self) -> Emitters:
+        return self.model.emitters
+
+    @property
+    def directions(self) -> Vectors:
+        return self.emitters.wavefronts.directions
+
+    @property
+    def count(self) -> int:
+        return int(self.directions.shape[1])
+
+    @property
+    def constant(self) -> Mask:
+        """Which signals have most of their power in their mean, and not by chance: (n, G)."""
+        sums, share = self.weights, max(0.5, 8 / self.noise.weights.shape[2])
+        return np.asarray(nx.power(sums.amplitude) > share * sums.energy * sums.precision)
 
 
-def level_at(levels: Real, chances: Real, quantile: float) -> Real:
-    """Each item's level at that quantile of its learned probabilities."""
-    rung = (chances.cumsum(axis=1) > quantile).argmax(axis=1)
-    return np.asarray(levels[np.arange(len(rung)), rung])
+def start(x: Complex, directions: Vectors, gains: Real | None, space: nx.SearchSpace) -> Fit:
+    """A rough fit of the clutter model if there are sensor `gains`, else of the impulsive one."""
+    if gains is None:
+        return improve(x, impulsive.begin(x, directions, space), ROUGH, space)
+    return improve(x, clutter.begin(x, directions, space, gains), ROUGH, space)
 
 
-def across(columns: Complex, slopes: Complex, weights: Real) -> Complex:
-    """The part of the slopes that a change of the signals could not imitate."""
-    root = np.sqrt(weights)[..., None]
-    return np.asarray(slopes - columns @ (nx.pseudo_inverse(root * columns) @ (root * slopes)))
+def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpace) -> Fit:
+    def advance(x: Complex, state: tuple[Model, Model]) -> tuple[tuple[Model, Model], Mask]:
+        """A step scores the parameters that it starts from, so going back takes the pair."""
+        older, old = state
+        new = clutter.step(x, old, space) if isinstance(old, Clutter) else impulsive.step(x, old, space)
+        change = (new.score - old.score) / x.shape[2]
+        done = (np.abs(change) < tolerance.score) & (new.emitters.step_length < tolerance.angle**2)
+        if (diverged := change < -DIVERGENCE).any():
+            new = nx.choose(diverged, older._replace(score=old.score), new)
+        return (old, new), done | diverged
+
+    (_, model), converged, iterations = nx.iterate(advance, x, (model, model), tolerance.steps)
+    if isinstance(model, Clutter):
+        noise = clutter.whitening(x, model, space)
+    else:
+        noise = impulsive.whitening(x, model, space)
+    columns = noise.basis @ model.emitters.wavefronts.columns(space)
+    weights = add_up(_weigh(x, columns, model.emitters.signals, noise, b) for b in blocks(x))
+    return Fit(model, noise, weights, converged, iterations)
 
 
-def score_step(
-    space: nx.SearchSpace, directions: Vectors, gradient: Real, information: Real
-) -> tuple[Vectors, Mask]:
-    """One step of Fisher scoring, and whether it was under 1% of a standard error."""
-    step = nx.newton_step(space, directions, -gradient, information)
-    squared_length = (step.mT.reshape(gradient.shape) * gradient).sum(axis=1)
-    return space.move(directions, step), squared_length < 1e-4
+def _weigh(x: Complex, columns: Complex, sent: signals.Signals, noise: Whitening, block: slice) -> Weights:
+    """Signals count as independent here, so that none borrows evidence from a coherent one."""
+    weights, variances = noise.weights[..., block], sent.variances[..., block]
+    grams = nx.weighted_grams(columns, weights)
+    projections = nx.adjoint(columns) @ (weights * (noise.basis @ x[..., block]))
+    given = signals.posterior(grams, projections, np.eye(columns.shape[2], dtype=complex), variances)
+    energy, own = nx.power(given.mean), np.einsum("nggt->ngt", given.covariance).real
+    activity = signals.activity(energy, own, sent._replace(variances=variances), slice(None), np.empty(own.shape))
+    gains = np.einsum("nggt->ngt", grams).real
+    precision = gains / nx.power(columns).sum(axis=1)[..., None]
+    terms = np.log1p(energy * gains), energy * precision, precision, given.mean * precision
+    return Weights(activity.evidence, *(term.sum(axis=2) for term in terms))

@@ -1,8 +1,10 @@
-"""The impulsive model: uncorrelated noise with a scale for each sensor, snapshot and sample.
+"""Impulsive noise: uncorrelated, with a scale for each sensor, snapshot and sample.
 
-x_t = D s_t + n_t with s_t ~ CN(0, P). Sample (l, t) has the variance c_l max(b_t, z_lt), where
-b_t and z_lt are drawn from one ladder of levels. Each sample is judged by what the other
-sensors predict for it (expectation propagation), so that no spike can hide in the fit.
+Sample (l, t) has the variance c_l max(b_t, z_lt), where the burst level b_t and the spike level
+z_lt come from one ladder. Each sample is judged by what the other sensors predict for it
+(expectation propagation), so that no spike can hide in the fit.
+
+Shapes: n items, L sensors, G emitters, T snapshots, K levels.
 """
 
 from __future__ import annotations
@@ -12,222 +14,219 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask, Real, Vectors
-from robustdoa_auto import fitting
-from robustdoa_auto.fitting import FLOOR
+from robustdoa.typing import Complex, Real, Vectors
+from robustdoa_auto import emitters, levels, signals
+from robustdoa_auto.blocks import add_up, blocks
+from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
+from robustdoa_auto.levels import FLOOR
+from robustdoa_auto.wavefronts import Regression
 
 RUNGS = 7
 TIED_RUNGS = 4
-ABOVE = np.triu(np.ones((RUNGS, RUNGS)), 1)
-# A sensor gets its own scale when its log-variance is this far above the median sensor's,
-# in units of 1 / sqrt(snapshots), and at least twice as large.
-SENSOR_EVIDENCE = 5.0
+"""The lowest levels move together. Free, they would split Gaussian noise in two."""
+SENSOR_SIGNIFICANCE = 5.0
+"""A sensor gets its own scale when its log-variance is this many standard errors out."""
+UNEVEN = 2.0
+"""Colour in the residual can make the sensors' variances differ by up to this factor."""
+LOUD = 10.0
+"""Noise this many times the usual is an impulse."""
+_ABOVE = np.triu(np.ones((RUNGS, RUNGS)), 1)
 
 
 class Impulsive(NamedTuple):
-    directions: Vectors
+    emitters: Emitters
     score: Real
-    """The approximate log-likelihood, exact for Gaussian noise."""
-    covariance: Complex
+    """The log-evidence: approximate, but exact for steady plane waves in Gaussian noise."""
     weights: Real
-    """The effective precision of each sample."""
+    """The effective precision of each sample, (n, L, T)."""
     levels: Real
     sensor_scales: Real
-    snapshot_shares: Real
-    sample_shares: Real
+    burst_prior: Real
+    spike_prior: Real
     efficiency: Real
-    """The share of information that is left, given that the variances are uncertain."""
+    """The share of the information that is left, given that the variances are uncertain."""
+    least_scale: Real
+    """A sensor's scale counts only beyond this factor, either way."""
+
+
+class _LevelSums(NamedTuple):
+    """Sums over snapshots. The score of a scale is its `observed` less its `expected` term."""
+
+    burst_counts: Real
+    spike_counts: Real
+    observed_by_sensor: Real
+    expected_by_sensor: Real
+    observed_by_level: Real
+    expected_by_level: Real
 
 
 class _Sums(NamedTuple):
-    """Sums over snapshots. The signals are whitened by the root of P."""
-
-    score: Real
-    moment: Complex
-    pull: Complex
-    heard: Complex
+    emitters: EmitterSums
+    levels: _LevelSums
+    log_likelihood: Real
     weight: Real
-    snapshot_counts: Real
-    sample_counts: Real
-    seen: Real
-    expected: Real
-    by_level: Real
     squared_scores: Real
-    gains: Real
+    precisions: Real
 
 
 def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Impulsive:
+    """EM is slow to empty the upper levels, so a Gaussian residual starts with them empty."""
     items, sensors, _ = x.shape
-    steering, count = space.steering(directions), directions.shape[1]
-    sizes = nx.power(x)
-    weights = 1 / np.maximum(sizes, 2 * nx.typical(sizes.reshape(items, -1))[:, None, None])
-    signals = nx.weighted_fit(steering, x, weights, ridge=1e-6)
-    left = nx.power(x - steering @ signals) * sensors / (sensors - count)
-    by_snapshot = nx.typical(left.mT) / np.log(2)
-    base = np.maximum(nx.typical(by_snapshot, 0.25), FLOOR)[:, None]
-    by_snapshot = np.maximum(by_snapshot, base)
-    trust = 1 / by_snapshot
-    span = np.maximum(left.max(axis=(1, 2)) / base[:, 0], 100)
+    sources, residual = emitters.begin(x, directions, space)
+    weights = emitters.residual_weights(residual, directions.shape[1])
+    span = weights.max(axis=(1, 2)) / weights.min(axis=(1, 2))
+    gaussian, span = span == 1, np.maximum(2 * span, 100)
     return Impulsive(
-        directions,
+        sources,
         score=np.full(items, -np.inf),
-        covariance=nx.covariance(signals, trust / trust.mean(axis=1, keepdims=True)),
-        weights=1 / np.maximum(left / 2, by_snapshot[:, None]),
-        levels=base * fitting.ladder(span, RUNGS, bend=1.8),
+        weights=weights,
+        levels=levels.ladder(span, RUNGS, bend=1.8) / weights.max(axis=(1, 2))[:, None],
         sensor_scales=np.ones((items, sensors)),
-        snapshot_shares=_mostly_lowest(0.7, items),
-        sample_shares=_mostly_lowest(0.9, items),
+        burst_prior=_mostly_lowest(np.where(gaussian, 0.99, 0.7)),
+        spike_prior=_mostly_lowest(np.where(gaussian, 0.999, 0.9)),
         efficiency=np.ones(items),
+        least_scale=np.ones(items),
     )
 
 
-def extend(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Impulsive:
-    """A fit to some of the snapshots, as a start for all of them."""
-    outside = nx.complement(space.steering(fit.directions))
-    least = fit.levels[:, :1, None] * fit.sensor_scales[..., None]
-    weights = np.empty(x.shape)
-    for block in fitting.blocks(x):
-        weights[..., block] = 1 / np.maximum(nx.power(outside @ x[..., block]), least)
-    return fit._replace(weights=weights, score=np.full(len(x), -np.inf))
-
-
-def step(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> tuple[Impulsive, Mask]:
+def step(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Impulsive:
     """One E-step, then an update of every parameter."""
-    snapshots, steering = x.shape[2], space.steering(fit.directions)
-    root = np.linalg.cholesky(nx.loaded(fit.covariance, 1e-13))
-    weights = np.empty(x.shape)
-    sums = fitting.add_up(
-        _expect(x[..., block], fit.weights[..., block], steering @ root, fit, weights[..., block])
-        for block in fitting.blocks(x)
-    )
-
-    slopes = fitting.across(steering, space.slopes(fit.directions, steering), sums.weight)
-    gradient = 2 * nx.own_entries(root @ nx.adjoint(sums.pull) @ slopes)
-    heard = _lifted(sums.heard, root, space.dims)
-    information = 2 * (slopes.conj()[..., None] * slopes[:, :, None] * heard).real.sum(axis=1)
-    directions, still = fitting.score_step(space, fit.directions, gradient, information)
-
-    scales = _sensor_scales(sums, snapshots)
-    usual = scales == 1
-    growth = (sums.seen * usual).sum(axis=1) / (sums.expected * usual).sum(axis=1)
-    updated = Impulsive(
-        directions,
-        sums.score - snapshots * np.log(fit.sensor_scales).sum(axis=1),
-        root @ sums.moment @ nx.adjoint(root) / snapshots,
+    snapshots, columns = x.shape[2], fit.emitters.wavefronts.columns(space)
+    weights, variances = np.empty(x.shape), np.empty(fit.emitters.signals.variances.shape)
+    sums = add_up(_expect(x, columns, fit, block, weights, variances) for block in blocks(x))
+    basis = whitening(x, fit, space).basis
+    sources, gain = emitters.update(fit.emitters, sums.emitters, variances, basis, space)
+    scales = _sensor_scales(sums, snapshots, fit.least_scale)
+    return Impulsive(
+        sources,
+        sums.log_likelihood + gain,
         weights,
-        _moved_levels(fit.levels, growth, sums.by_level),
+        _moved_levels(fit.levels, sums.levels, scales == 1),
         scales,
-        fitting.shares(sums.snapshot_counts),
-        fitting.shares(sums.sample_counts),
-        np.minimum(sums.squared_scores / sums.gains, 1),
+        levels.probabilities(sums.levels.burst_counts),
+        levels.probabilities(sums.levels.spike_counts),
+        np.minimum(sums.squared_scores / sums.precisions, 1),
+        fit.least_scale,
     )
-    return updated, still & (np.abs(updated.score - fit.score) < 0.01 * snapshots)
 
 
-def _expect(x: Complex, weights: Real, columns: Complex, fit: Impulsive, out: Real) -> _Sums:
-    """The E-step on one block, for columns = D root(P). The new weights go to `out`."""
-    items, sensors, count = columns.shape
-    spread, log_det = nx.invert_each(nx.weighted_grams(columns, weights) + np.eye(count)[..., None])
-    signals = nx.apply_each(spread, nx.adjoint(columns) @ (weights * x))
-    residual = x - columns @ signals
-    spread = spread.reshape(items, count**2, -1)
-    outer = (columns[..., None] * columns.conj()[:, :, None]).reshape(items, sensors, -1)
-    doubt = (outer @ spread).real
+def whitening(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Whitening:
+    identity = np.eye(x.shape[1], dtype=complex)
+    return Whitening(np.broadcast_to(identity, (len(x), *identity.shape)), fit.weights)
 
-    # Leave each sample out: how far it is from the others' prediction, and how unsure that is.
-    kept = np.maximum(1 - doubt * weights, 1e-8)
-    misfit, scales = nx.power(residual) / kept, fit.sensor_scales[..., None]
-    surprise, blur = misfit / (kept * scales), doubt / (kept * scales)
-    judged = _judge(surprise, blur, fit)
-    out[...] = 1 / (scales * np.maximum(1 / judged.gain - blur, fit.levels[:, :1, None]))
 
-    correction = (weights * misfit * (1 - kept) - np.log(kept)).sum(axis=(1, 2))
-    products = (signals.conj()[:, :, None] * signals[:, None]).reshape(spread.shape)
-    unsure = (out @ spread.mT).reshape(items, sensors, count, count)
+def without_spikes(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Complex:
+    """x with each spike's residual shrunk to the noise of the rest of its snapshot."""
+    weights = fit.weights * fit.sensor_scales[..., None]
+    relative = weights / nx.typical(weights.mT, 0.75)[:, None]
+    spikes = relative < 1 / LOUD
+    if not spikes.any():
+        return x
+    columns = fit.emitters.wavefronts.columns(space)
+    signal = columns @ emitters.least_squares(x, columns, fit.weights)[0]
+    return np.where(spikes, signal + (x - signal) * np.sqrt(relative), x)
+
+
+def _expect(
+    x: Complex, columns: Complex, fit: Impulsive, block: slice, new_weights: Real, variances: Real
+) -> _Sums:
+    """The E-step on one block. It writes that block of `new_weights` and `variances`."""
+    x, weights, sent = x[..., block], fit.weights[..., block], fit.emitters.signals
+    (items, sensors, count), length = columns.shape, x.shape[2]
+    grams, projections = nx.weighted_grams(columns, weights), nx.adjoint(columns) @ (weights * x)
+    mean, covariance, log_ratio = signals.posterior(
+        grams, projections, sent.correlation, sent.variances[..., block]
+    )
+    residual, flat = x - columns @ mean, covariance.reshape(items, count**2, length)
+    outer = (columns[..., None] * columns.conj()[:, :, None]).reshape(items, sensors, count**2)
+    fitted_variance = (outer @ flat).real
+
+    # Leave each sample out: the others predict it with the squared error e and the variance h.
+    kept, scales = np.maximum(1 - fitted_variance * weights, 1e-8), fit.sensor_scales[..., None]
+    misfit = nx.power(residual) / kept
+    error, uncertainty = misfit / (kept * scales), fitted_variance / (kept * scales)
+    precision, evidence, level_sums = _level_posterior(error, uncertainty, fit)
+    updated = 1 / (scales * np.maximum(1 / precision - uncertainty, fit.levels[:, :1, None]))
+    new_weights[..., block] = updated
+
+    # The Gaussian likelihood, with each sample's own factor replaced by the ladder's. Weights
+    # that are up to date fit better than the ladder, so a gain here is only their staleness.
+    gaussian = log_ratio + (np.log(weights) - weights * nx.power(x)).sum(axis=1)
+    own_factors = (np.log(kept * weights * scales) - weights * misfit).sum(axis=1)
+    weighted = (updated @ flat.mT).reshape(items, sensors, count, count)
+    regression = Regression(
+        (updated * residual) @ nx.adjoint(mean) - (columns[..., None] * weighted).sum(axis=2),
+        nx.weighted_grams(nx.adjoint(mean), updated.mT),
+    )
+    own_variance = np.einsum("nggt->ngt", covariance).real
+    activity = signals.activity(nx.power(mean), own_variance, sent, block, variances)
     return _Sums(
-        score=judged.evidence + correction - log_det.sum(1) - nx.power(signals).sum(axis=(1, 2)),
-        moment=(products.conj() + spread).sum(axis=2).reshape(items, count, count),
-        pull=(out * residual) @ nx.adjoint(signals) - (columns[..., None] * unsure).sum(axis=2),
-        heard=(out @ products.mT).reshape(unsure.shape),
-        weight=out.sum(axis=2),
-        snapshot_counts=judged.snapshot_counts,
-        sample_counts=judged.sample_counts,
-        seen=judged.seen,
-        expected=judged.expected,
-        by_level=judged.by_level,
-        squared_scores=(judged.gain**2 * surprise / scales).sum(axis=(1, 2)),
-        gains=(judged.gain / scales).sum(axis=(1, 2)),
+        EmitterSums(regression, activity, mean @ nx.adjoint(mean) + covariance.sum(axis=3)),
+        level_sums,
+        log_likelihood=(gaussian + np.minimum(evidence - own_factors, 0)).sum(axis=1),
+        weight=updated.sum(axis=2),
+        squared_scores=(precision**2 * error / scales).sum(axis=(1, 2)),
+        precisions=(precision / scales).sum(axis=(1, 2)),
     )
 
 
-class _Judgement(NamedTuple):
-    gain: Real
-    """E[1 / (variance + blur)] for each sample."""
-    evidence: Real
-    snapshot_counts: Real
-    sample_counts: Real
-    seen: Real
-    """With `expected`, each sensor's two terms of the score for the levels' common scale."""
-    expected: Real
-    by_level: Real
-    """The same two terms for each level, (items, 2, levels)."""
+def _level_posterior(error: Real, uncertainty: Real, fit: Impulsive) -> tuple[Real, Real, _LevelSums]:
+    """Weigh each level v by CN(sqrt(e); 0, v + h), for bursts and spikes jointly.
 
-
-def _judge(surprise: Real, blur: Real, fit: Impulsive) -> _Judgement:
-    """The posterior over each snapshot's and each sample's level."""
-    items, shape = len(surprise), (len(surprise), RUNGS, *surprise.shape[1:])
-    flat = surprise.reshape(items, 1, -1)
-    levels = fit.levels[..., None]
-    precision = levels + blur.reshape(flat.shape)
+    Returns E[1 / (v + h)] for each sample, (n, L, T), each snapshot's log-evidence, and sums.
+    """
+    shape = (len(error), RUNGS, *error.shape[1:])
+    errors, ladder = error.reshape(len(error), 1, -1), fit.levels[..., None]
+    precision = ladder + uncertainty.reshape(errors.shape)
     # The top rung stretches to hold any outlier, however large.
-    np.maximum(precision[:, -1], flat[:, 0] / 3, out=precision[:, -1])
+    np.maximum(precision[:, -1], errors[:, 0] / 3, out=precision[:, -1])
     np.reciprocal(precision, out=precision)
-    density = precision * -flat
+    density = precision * -errors
     np.exp(np.maximum(density, -200, out=density), out=density)
     density *= precision
 
-    # rise[j, k]: the chance that a sample is at level k when its snapshot is at level j.
-    rise = ABOVE * fit.sample_shares[:, None]
-    nx.diagonal(rise)[...] = fit.sample_shares.cumsum(axis=1)
-    given = (rise @ density).reshape(shape)
-    chances, evidence = fitting.posterior(np.log(given).sum(axis=2), fit.snapshot_shares)
-    odds = np.divide(chances[:, :, None], given, out=given).reshape(density.shape)
+    # transition[j, k]: the chance that a sample is at level k when its snapshot is at level j.
+    transition = _ABOVE * fit.spike_prior[:, None]
+    nx.diagonal(transition)[...] = fit.spike_prior.cumsum(axis=1)
+    given_burst = (transition @ density).reshape(shape)
+    bursts, evidence = levels.posterior(np.log(given_burst).sum(axis=2), fit.burst_prior)
+    odds = np.divide(bursts[:, :, None], given_burst, out=given_burst).reshape(density.shape)
     pairs = odds @ density.mT
-    hidden = nx.diagonal(pairs)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    under_burst = nx.diagonal(pairs)[:, ::-1].cumsum(axis=1)[:, ::-1]
 
-    density *= rise.mT @ odds
+    density *= transition.mT @ odds  # now each sample's posterior over the levels
     density *= precision
-    gain = density.sum(axis=1).reshape(surprise.shape)
-    expected = (levels.mT @ density).reshape(surprise.shape)
-    expected_by_level = density.sum(axis=2)
+    mean_precision = density.sum(axis=1).reshape(error.shape)
+    expected = (ladder.mT @ density).reshape(error.shape)
+    expected_by_level = density.sum(axis=2) * fit.levels
     density *= precision
-    by_level = np.stack([(density @ flat.mT)[..., 0], expected_by_level], axis=1)
-    by_level *= levels.mT
-    seen = (levels.mT @ density).reshape(surprise.shape) * surprise
-    sample_counts = fit.sample_shares * ((ABOVE * pairs).sum(axis=1) + hidden)
-    return _Judgement(
-        gain, evidence.sum(1), chances.sum(2), sample_counts, seen.sum(2), expected.sum(2), by_level
+    observed = (ladder.mT @ density).reshape(error.shape) * error
+    return mean_precision, evidence, _LevelSums(
+        burst_counts=bursts.sum(axis=2),
+        spike_counts=fit.spike_prior * ((_ABOVE * pairs).sum(axis=1) + under_burst),
+        observed_by_sensor=observed.sum(axis=2),
+        expected_by_sensor=expected.sum(axis=2),
+        observed_by_level=(density @ errors.mT)[..., 0] * fit.levels,
+        expected_by_level=expected_by_level,
     )
 
 
-def _lifted(heard: Complex, root: Complex, dims: int) -> Complex:
-    """sum_t w conj(s_g) s_h for each sensor, repeated for each coordinate."""
-    lifted: Complex = root.conj()[:, None] @ heard @ root.mT[:, None]
-    return lifted if dims == 1 else np.tile(lifted, (dims, dims))
+def _moved_levels(ladder: Real, sums: _LevelSums, usual: Real) -> Real:
+    """Each level times observed / expected, the two terms of its score."""
+    growth = (sums.observed_by_level + 2) / (sums.expected_by_level + 2)
+    observed, expected = sums.observed_by_sensor * usual, sums.expected_by_sensor * usual
+    growth[:, :TIED_RUNGS] = (observed.sum(axis=1) / expected.sum(axis=1))[:, None]
+    return np.sort(np.maximum(ladder * np.clip(growth, 0.01, 4), FLOOR), axis=1)
 
 
-def _moved_levels(levels: Real, growth: Real, by_level: Real) -> Real:
-    """The lowest levels move together; free, they would split Gaussian noise in two."""
-    own = (by_level[:, 0] + 2) / (by_level[:, 1] + 2)
-    own[:, :TIED_RUNGS] = growth[:, None]
-    return np.sort(np.maximum(levels * np.clip(own, 0.01, 4), FLOOR), axis=1)
-
-
-def _sensor_scales(sums: _Sums, snapshots: int) -> Real:
-    variances = np.clip(sums.seen / sums.expected, 0.01, 100) / sums.weight
+def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
+    """c_l: each sensor's variance over the median sensor's, or 1 if that may be chance."""
+    growth = sums.levels.observed_by_sensor / sums.levels.expected_by_sensor
+    variances = np.clip(growth, 0.01, 100) / sums.weight
     relative = variances / nx.typical(variances)[:, None]
-    return np.where(relative > max(2, np.exp(SENSOR_EVIDENCE / np.sqrt(snapshots))), relative, 1.0)
+    significant = np.abs(np.log(relative)) > np.maximum(SENSOR_SIGNIFICANCE / np.sqrt(snapshots), np.log(least)[:, None])
+    return np.where(significant, np.maximum(relative, 0.05), 1.0)
 
 
-def _mostly_lowest(share: float, items: int) -> Real:
-    return np.tile([share] + [(1 - share) / (RUNGS - 1)] * (RUNGS - 1), (items, 1))
+def _mostly_lowest(shares: Real) -> Real:
+    return np.column_stack([shares, *[(1 - shares) / (RUNGS - 1)] * (RUNGS - 1)])

@@ -1,188 +1,232 @@
-"""Finds the best fit of each noise model, and decides between the two.
+"""Finds every emitter that the data hold under each noise model, and keeps the better model.
 
-Clutter looks like one more source, so starts matter most. Each direction in turn is swapped
-for a spare candidate and the likelihood chooses: a cost linear in the sources.
+The functions here are searches in the sense of `scheduling`: each has one item, x (1, L, T).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Index, Mask, Real, Vectors
-from robustdoa_auto import clutter, credence, impulsive
-from robustdoa_auto.clutter import Clutter
+from robustdoa.typing import Complex, Mask, Real, Vectors
+from robustdoa_auto import candidates, fitting, impulsive, selection
+from robustdoa_auto.candidates import Inspection
+from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import Impulsive
+from robustdoa_auto.scheduling import Search, call
+from robustdoa_auto.selection import emitter_cost, merit
 
-Fit = TypeVar("Fit", Impulsive, Clutter)
-Audition = Callable[[Index, Vectors], tuple[Vectors, Real]]
-"""A short fit to those items from those starts: its directions and its score."""
-
-IMPULSIVE_AUDITION, IMPULSIVE_STEPS = 3, 40
-CLUTTER_AUDITION, CLUTTER_STEPS = 5, 10
-# The clutter model can trade a real source for a ghost, so its swaps must gain this much
-# log-likelihood: a part for chance, and a part for what the model gets wrong.
-LEAST_LEAD, LEAD_A_SNAPSHOT = 1.0, 0.06
+SAMPLE_SNAPSHOTS = 1500
+"""Data over twice this long are searched on a sample first, and then on every snapshot."""
+MOST_COHERENT = 3
+"""One step of growth splits a wavefront into at most this many more plane waves."""
+TRACE = False
 
 
-class Fits(NamedTuple):
+class Outcome(NamedTuple):
+    x: Complex
+    """The data that were fitted."""
+    fit: Fit
+    supported: Mask
     impulsive: Impulsive
-    clutter: Clutter
-    coloured: Mask
-    """Whether the noise is coloured beyond chance."""
-    believed: Mask
-    """Whether the clutter model's directions are the answer."""
-    converged: Mask
-    iterations: Index
+    """The impulsive fit to the raw data, which knows the spikes and the sensors' noise."""
+    coloured: bool
 
 
-def fit_models(x: Complex, problem: rd.Problem) -> Fits:
-    space, everyone = problem.space, np.arange(len(x))
-    plain, converged, iterations = _fit_impulsive(x, problem)
-    gains = plain.sensor_scales**-0.5
-
-    def start(items: Index, directions: Vectors) -> Clutter:
-        return clutter.begin(x[items], directions, gains[items], space)
-
-    def audition(items: Index, directions: Vectors) -> tuple[Vectors, Real]:
-        return run(clutter.step, x[items], start(items, directions), space, CLUTTER_AUDITION)[0][:2]
-
-    flexible = run(clutter.step, x, start(everyone, plain.directions), space, CLUTTER_AUDITION)[0]
-    coloured = flexible.score - plain.score > colour_penalty(*x.shape[1:])
-    believed = coloured.copy()
-    if coloured.any():
-        items = everyone[coloured]
-        scatter = _cleaned_scatter(x[items], nx.take(plain, items), space)
-        holder = nx.take(flexible[:2], items)
-        directions = _swap(
-            audition,
-            items,
-            scatter,
-            holder,
-            problem,
-            margin=LEAST_LEAD + LEAD_A_SNAPSHOT * x.shape[2],
-            past_clutter=True,
-        )
-        best = run(clutter.step, x[items], start(items, directions), space, CLUTTER_STEPS)[0]
-        believed[items] = credence.earned(x[items], best, space)
-        flexible = nx.choose(coloured, nx.take(best, np.cumsum(coloured) - 1), flexible)
-    return Fits(plain, flexible, coloured, believed, converged, iterations)
+def count(x: Complex, problem: rd.Problem) -> Search[Outcome]:
+    """The emitters that the data support."""
+    choice = yield from _choose(x, replace(problem, sources=1))
+    supported = np.ones((1, choice.fit.count), bool)
+    return Outcome(choice.moves.x, choice.fit, supported, choice.impulsive, choice.coloured)
 
 
-def colour_penalty(sensors: int, snapshots: int) -> float:
-    """About the most that the shrunken S gains on white noise by chance."""
-    return ((sensors**2 - 1) / 2 + 2 * sensors) * snapshots / (snapshots + 4 * sensors)
+def estimate(x: Complex, problem: rd.Problem) -> Search[Outcome]:
+    """The same, fitted closely and made up to `problem.sources` with unsupported ones."""
+    choice = yield from _choose(x, problem)
+    moves, fit = choice.moves, choice.fit
+    fit = yield from moves.fill(fit, problem.sources)
+    added = fit.count - choice.fit.count
+    if choice.coloured and added and merit(fit, problem.space) < merit(choice.fit, problem.space) - added * emitter_cost(0, problem.space) / 2:
+        # No point source hides in the clutter, so the best guess is the clutter itself.
+        moves = _Moves(x, problem)
+        fit = yield from moves.fit(choice.fit.directions)
+        fit = yield from moves.fill(fit, problem.sources)
+    fit = yield from call(fitting.improve, moves.x, fit.model, fitting.FINE, problem.space)
+    supported = np.arange(fit.count)[None] < choice.fit.count
+    plain = fit.model if isinstance(fit.model, Impulsive) else choice.impulsive
+    return Outcome(moves.x, fit, supported, plain, choice.coloured)
 
 
-def run(
-    step: Callable[[Complex, Fit, nx.SearchSpace], tuple[Fit, Mask]],
-    x: Complex,
-    fit: Fit,
-    space: nx.SearchSpace,
-    limit: int,
-) -> tuple[Fit, Mask, Index]:
-    return nx.iterate(lambda x, fit: step(x, fit, space), x, fit, limit)
+def refit(x: Complex, problem: rd.Problem, directions: Vectors) -> Search[Fit]:
+    """A close fit of just these emitters, in impulsive noise that may be a little coloured."""
+    model = yield from call(impulsive.begin, x, directions, problem.space)
+    model = model._replace(least_scale=np.array([impulsive.UNEVEN]))
+    return (yield from call(fitting.improve, x, model, fitting.FINE, problem.space))
 
 
-def _fit_impulsive(x: Complex, problem: rd.Problem) -> tuple[Impulsive, Mask, Index]:
-    space, everyone = problem.space, np.arange(len(x))
+class _Choice(NamedTuple):
+    moves: _Moves
+    fit: Fit
+    impulsive: Impulsive
 
-    def short_fit(items: Index, directions: Vectors) -> Impulsive:
-        start = impulsive.begin(x[items], directions, space)
-        return run(impulsive.step, x[items], start, space, IMPULSIVE_AUDITION)[0]
-
-    fit = short_fit(everyone, nx.robust_start(x, problem))
-    scatter = _cleaned_scatter(x, fit, space)
-    directions = _swap(lambda *start: short_fit(*start)[:2], everyone, scatter, fit[:2], problem)
-    swapped = (directions != fit.directions).any(axis=(1, 2))
-    if swapped.any():
-        fit = nx.choose(swapped, impulsive.begin(x, directions, space), fit)
-    return run(impulsive.step, x, fit, space, IMPULSIVE_STEPS)
+    @property
+    def coloured(self) -> bool:
+        return self.moves.gains is not None
 
 
-def _swap(
-    audition: Audition,
-    items: Index,
-    scatter: Complex,
-    holder: tuple[Vectors, Real],
-    problem: rd.Problem,
-    *,
-    margin: float = 0.0,
-    past_clutter: bool = False,
-) -> Vectors:
-    """The directions after every swap that raises the score by `margin`."""
+def _choose(x: Complex, problem: rd.Problem) -> Search[_Choice]:
+    """The better model, with as many emitters as it supports."""
+    plain, space = _Moves(x, problem), problem.space
+    if x.shape[2] > 2 * SAMPLE_SNAPSHOTS:
+        first = yield from _choose(_even_sample(x), problem)
+        fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
+        if first.coloured:
+            coloured = yield from _clutter_moves(plain, fit)
+            return _Choice(coloured, (yield from coloured.settle((yield from coloured.fit(start))))[0], _impulsive(fit))
+    else:
+        fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
+    fit, inspection = yield from plain.settle(fit)
+    if not selection.may_hide_clutter(fit, inspection.colour[0]):
+        return _Choice(plain, fit, _impulsive(fit))
 
-    def challenge(
-        data: tuple[Index, Complex], holder: tuple[Vectors, Real]
-    ) -> tuple[tuple[Vectors, Real], Mask]:
-        (items, scatter), (directions, score) = data, holder
-        starts = _rivals(scatter, directions, problem, past_clutter)
-        # Small batches try all rivals at once; large ones take them in turn to bound memory.
-        turns = 1 if len(items) * problem.array.sensors <= 32 else starts.shape[1]
-        heats = [
-            audition(np.tile(items, len(heat)), np.concatenate(heat))
-            for heat in np.split(starts.swapaxes(0, 1), turns)
-        ]
-        rivals, scores = (
-            v.reshape(-1, len(items), *v.shape[1:]).swapaxes(0, 1) for v in nx.join(heats)
-        )
-        # A rival that found the holder's own directions is no challenge.
-        scores = np.where(_distance(rivals, directions) > 0.1 * problem.space.beam, scores, -np.inf)
-        best = np.arange(len(items)), scores.argmax(axis=1)
-        wins = scores[best] > score + margin
-        return nx.choose(wins, (rivals[best], scores[best]), holder), ~wins
-
-    return nx.iterate(challenge, (items, scatter), holder, problem.sources + 1)[0][0]
+    coloured = yield from _clutter_moves(plain, fit)
+    # The lobes of clutter are mostly among the weaker half of the impulsive fit's emitters.
+    stronger = np.argsort(-fit.weights.capacity[0])[: max(problem.sources, (fit.count + 1) // 2)]
+    other = yield from coloured.fit(fit.directions[:, stronger])
+    for emitter in selection.left_behind(fit, other, space):
+        grown = yield from coloured.fit(np.hstack([other.directions, fit.directions[:, [emitter]]]))
+        other = grown if selection.gains_emitters(grown, other, space) else other
+    other, _ = yield from coloured.settle(other)
+    rival = fit if (coloured.x == x).all() else (yield from _Moves(coloured.x, problem).fit(fit.directions))
+    if selection.prefers_clutter(other, rival, space):
+        return _Choice(coloured, other, _impulsive(fit))
+    return _Choice(plain, fit, _impulsive(fit))
 
 
-def _rivals(
-    scatter: Complex, directions: Vectors, problem: rd.Problem, past_clutter: bool
-) -> Vectors:
-    """Starts (items, rivals, sources, 3) that each trade one direction for a spare.
-
-    One spare is what a least-squares fit would add, which suits coherent and close sources.
-    Another is MUSIC's most distant peak, which a wide band of clutter cannot crowd out. For
-    coherent sources in clutter, where both fail, there is what the fit would add next.
-    """
-    space, count = problem.space, problem.sources
-    fitted = nx.add_direction(scatter, directions, space)
-    pools = [fitted]
-    if count + 1 < problem.array.sensors:
-        noise = np.linalg.eigh(scatter)[1][..., : -count - 1]
-        peaks = nx.find_nulls(noise @ nx.adjoint(noise), replace(problem, sources=count + 1))
-        peaks = np.where(np.isnan(peaks), fitted[:, -1:], peaks)
-        farthest = _chords(peaks, directions).min(axis=2).argmax(axis=1)
-        spare = peaks[np.arange(len(peaks)), farthest]
-        pools = [
-            nx.refine_directions(scatter, fitted, space, tolerance=0.03),
-            np.concatenate([directions, spare[:, None]], axis=1),
-        ]
-    if count + 2 < problem.array.sensors and past_clutter:
-        pools.append(np.delete(nx.add_direction(scatter, pools[0], space), count, axis=1))
-    return np.stack([np.delete(pool, k, axis=1) for pool in pools for k in range(count)], axis=1)
+def _clutter_moves(plain: _Moves, fit: Fit) -> Search[_Moves]:
+    """The clutter model knows neither spikes nor bad sensors, so the impulsive fit mends both."""
+    model = _impulsive(fit)
+    clean = yield from call(impulsive.without_spikes, plain.x, model, plain.space)
+    uneven = np.abs(np.log(model.sensor_scales)) > np.log(impulsive.UNEVEN)
+    return _Moves(clean, plain.problem, np.where(uneven, model.sensor_scales**-0.5, 1.0))
 
 
-def _cleaned_scatter(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Complex:
-    """The scatter with spikes pulled in and noisy snapshots weighted down."""
-    steering, weights = space.steering(fit.directions), fit.weights
-    signal = steering @ nx.weighted_fit(steering, x, weights, ridge=1e-6)
-    usual = nx.typical(weights.mT)
-    return nx.covariance(signal + (x - signal) * np.minimum(weights / usual[:, None], 1), usual)
+def _impulsive(fit: Fit) -> Impulsive:
+    assert isinstance(fit.model, Impulsive)
+    return fit.model
 
 
-def _chords(first: Vectors, second: Vectors) -> Real:
-    chords: Real = np.linalg.norm(first[..., :, None, :] - second[..., None, :, :], axis=-1)
-    return chords
+def _even_sample(x: Complex) -> Complex:
+    """One snapshot from each of equal runs, placed by the golden ratio so that no pulse aliases."""
+    edges = np.linspace(0, x.shape[2], SAMPLE_SNAPSHOTS + 1).astype(int)
+    offsets = np.arange(SAMPLE_SNAPSHOTS) * (np.sqrt(5) - 1) / 2 % 1
+    return x[..., edges[:-1] + (offsets * np.diff(edges)).astype(int)]
 
 
-def _distance(rivals: Vectors, directions: Vectors) -> Real:
-    """How far the worst-matched direction of each rival is from its nearest counterpart."""
-    chords = _chords(rivals, directions[:, None])
-    return np.asarray(
-        np.maximum(chords.min(axis=-1).max(axis=-1), chords.min(axis=-2).max(axis=-1))
-    )
+@dataclass(frozen=True)
+class _Moves:
+    """Adding and dropping emitters, under one noise model."""
+
+    x: Complex
+    problem: rd.Problem
+    gains: Real | None = None
+    """The sensors' gains for the clutter model; None for the impulsive one."""
+
+    @property
+    def space(self) -> nx.SearchSpace:
+        return self.problem.space
+
+    def fit(self, directions: Vectors) -> Search[Fit]:
+        fit = yield from call(fitting.start, self.x, directions, self.gains, self.space)
+        if TRACE:
+            w, s = fit.emitters.wavefronts, fit.emitters.signals
+            print("imp" if self.gains is None else "CLU", np.degrees(nx.angles(directions[0])[0]).round(1), "->", np.degrees(nx.angles(fit.directions[0])[0]).round(1), "merit %.1f" % merit(fit, self.space), "it", fit.iterations[0], "eps", w.error_variances[0].round(4), "q", s.duties[0].round(3), "p", s.powers[0].round(3), "ev", fit.weights.evidence[0].round(), "cap", fit.weights.capacity[0].round(), selection.resolved(fit, self.space).all(), "" if self.gains is None else (fit.model.eigenvalues[0, ::-1] / fit.model.eigenvalues.sum())[:3].round(2))
+        return fit
+
+    def inspect(self, fit: Fit) -> Search[Inspection]:
+        found = yield from call(candidates.inspect, self.x, fit, self.space)
+        if TRACE:
+            print("   cand", [(np.degrees(nx.angles(c.directions[0])[0]).round(1).item(), c.gain.round(1).item()) for c in found.candidates], found.colour)
+        ranked = sorted(found.candidates, key=lambda candidate: -candidate.gain[0])
+        places = [candidate.directions.tobytes() for candidate in ranked]
+        distinct = (c for k, c in enumerate(ranked) if places.index(places[k]) == k)
+        return found._replace(candidates=tuple(distinct))
+
+    def settle(self, fit: Fit) -> Search[tuple[Fit, Inspection]]:
+        """Grow, then prune, until neither helps. A pruned fit has room to grow anew."""
+        inspection = yield from self.inspect(fit)
+        for _ in range(2):
+            while grown := (yield from self.grow(fit, inspection)):
+                fit, inspection = grown, (yield from self.inspect(grown))
+            before = fit
+            while pruned := (yield from self.prune(fit)):
+                fit = pruned
+            if fit is before:
+                break
+            inspection = yield from self.inspect(fit)
+        return fit, inspection
+
+    def grow(self, fit: Fit, inspection: Inspection) -> Search[Fit | None]:
+        """A better fit with more emitters, from the first proposal that gives one."""
+        if fit.count == self.x.shape[1] - 1:
+            return None
+        for candidate in inspection.candidates:
+            # A score test sees only part of what a full fit gains.
+            if candidate.gain[0] > emitter_cost(fit.count, self.space) / 2:
+                grown = yield from self.fit(np.hstack([fit.directions, candidate.directions]))
+                if selection.gains_emitters(grown, fit, self.space):
+                    return grown
+        for propose in (self.coherent_start, self.subspace_start):
+            if (directions := (yield from propose(fit))) is not None:
+                grown = yield from self.fit(directions)
+                if selection.gains_emitters(grown, fit, self.space):
+                    return grown
+        return None
+
+    def coherent_start(self, fit: Fit) -> Search[Vectors | None]:
+        """Directions that would explain the steering errors as coherent arrivals."""
+        if not fit.emitters.wavefronts.error_variances.any():
+            return None
+        directions, cost = fit.directions, 0.0
+        for count in range(fit.count, min(fit.count + MOST_COHERENT, self.x.shape[1] - 2)):
+            directions, gain = yield from call(candidates.coherent, fit.emitters, fit.weights.energy, directions, self.space)
+            cost += emitter_cost(count, self.space)
+            if TRACE:
+                print("   coh", np.degrees(nx.angles(directions[0])[0]).round(1), gain)
+            if gain[0] > cost:
+                return directions
+            if gain[0] < cost / 8:
+                break
+        return None
+
+    def subspace_start(self, fit: Fit) -> Search[Vectors | None]:
+        """MUSIC's directions, if the eigenvalues show more emitters than the fit has."""
+        if self.gains is not None:
+            return None
+        scatter, size = yield from call(candidates.signal_subspace, self.x, fit.noise.weights)
+        if size[0] <= fit.count:
+            return None
+        noise = np.linalg.eigh(scatter)[1][..., : -size[0]]
+        nulls = yield from call(nx.find_nulls, noise @ nx.adjoint(noise), replace(self.problem, sources=int(size[0])))
+        found = np.isfinite(nulls[0, :, 0])
+        return nulls[:, found] if found.sum() > fit.count else None
+
+    def prune(self, fit: Fit) -> Search[Fit | None]:
+        """The fit without one of its emitters, if the data do not need that one."""
+        distinct = selection.resolved(fit, self.space)
+        for suspect in selection.suspects(fit, self.space):
+            pruned = yield from self.fit(np.delete(fit.directions, suspect, axis=1))
+            if not (distinct[suspect] and selection.needs(fit, suspect, pruned, self.space)):
+                return pruned
+        return None
+
+    def fill(self, fit: Fit, count: int) -> Search[Fit]:
+        """Add the best candidates, however weak, until there are that many."""
+        while fit.count < count:
+            best = (yield from self.inspect(fit)).candidates[0]
+            fit = yield from self.fit(np.hstack([fit.directions, best.directions]))
+        return fit

@@ -80,12 +80,11 @@ def weighted_grams(columns: Complex, weights: Real) -> Complex:
 
     The result is (..., size, size, count), the layout that `invert_each` takes.
     """
-    size = columns.shape[-1]
+    *batch, sensors, size = columns.shape
     rows = columns.mT
-    outer = (rows.conj()[..., :, None, :] * rows[..., None, :, :]).reshape(
-        *rows.shape[:-2], size * size, -1
-    )
-    grams: Complex = (outer @ weights).reshape(*rows.shape[:-2], size, size, -1)
+    outer = rows.conj()[..., :, None, :] * rows[..., None, :, :]
+    flat = outer.reshape(*batch, size * size, sensors) @ weights
+    grams: Complex = flat.reshape(*batch, size, size, weights.shape[-1])
     return grams
 
 

@@ -1,0 +1,27 @@
+"""Sums over runs of snapshots, which keep temporaries small however long the data are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from robustdoa.typing import Complex
+
+Sums = TypeVar("Sums", bound=tuple[Any, ...])
+
+BLOCK_SAMPLES = 2**13
+
+
+def blocks(x: Complex) -> list[slice]:
+    size = max(1, BLOCK_SAMPLES // x.shape[1])
+    return [slice(start, start + size) for start in range(0, x.shape[2], size)]
+
+
+def add_up(parts: Iterable[Sums]) -> Sums:
+    """The field-by-field sum of named tuples, nested ones included."""
+    remaining = iter(parts)
+    total = next(remaining)
+    for part in remaining:
+        pairs = zip(total, part, strict=True)
+        total = type(total)(*(add_up([a, b]) if isinstance(a, tuple) else a + b for a, b in pairs))
+    return total

@@ -1,0 +1,69 @@
+"""What a fit says in words: what each emitter is, which come first, and the kind of noise."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustdoa import numerics as nx
+from robustdoa.typing import Index, Real, Tensor
+from robustdoa_auto import levels
+from robustdoa_auto.fitting import Fit
+from robustdoa_auto.impulsive import LOUD, Impulsive
+
+SOURCE, ECHO, OFFSET = "source", "echo", "dc-offset"
+ECHO_POWER = 0.25
+"""A copy of another emitter's signal is its echo if it has under half the amplitude."""
+PLANE_WAVE_MATCH = 0.9
+"""A constant that matches the nearest plane wave worse than this is the receiver's own."""
+
+
+def emitter_kinds(fit: Fit, space: nx.SearchSpace) -> Tensor:
+    """ "source", "echo" or "dc-offset" for each emitter, (n, G)."""
+    sent, columns = fit.emitters.signals, fit.emitters.wavefronts.columns(space)
+    weaker = sent.powers[:, :, None] < ECHO_POWER * sent.powers[:, None]
+    echo = (weaker & (nx.power(sent.correlation) > 0.5)).any(axis=2)
+    overlap = nx.power((columns.conj() * space.steering(fit.directions)).sum(axis=1))
+    offset = overlap < PLANE_WAVE_MATCH * columns.shape[1] * nx.power(columns).sum(axis=1)
+    return np.where(offset & fit.constant, OFFSET, np.where(echo, ECHO, SOURCE))
+
+
+def ranking(fit: Fit, kinds: Tensor, supported: Tensor) -> Index:
+    """The emitters in order, (n, G): sources by sum_t ln(1 + SINR_t), then echoes and the rest.
+
+    The logarithm puts a steady source ahead of a far louder one that is seldom on.
+    """
+    return np.lexsort([-fit.weights.capacity, kinds == ECHO, kinds == OFFSET, ~supported])
+
+
+def powers(fit: Fit, space: nx.SearchSpace) -> Real:
+    """Each emitter's power at the mean sensor while it is on, (n, G)."""
+    gains = nx.power(fit.emitters.wavefronts.columns(space)).mean(axis=1)
+    return np.asarray(fit.emitters.signals.powers * gains)
+
+
+def snapshot_weights(fit: Fit, space: nx.SearchSpace) -> Real:
+    """Each snapshot's precision toward the emitters, over the usual one and at most 1, (n, T)."""
+    columns = fit.noise.basis @ fit.emitters.wavefronts.columns(space)
+    precision = (nx.power(columns).mean(axis=2)[:, None] @ fit.noise.weights)[:, 0]
+    return np.asarray(np.minimum(precision / nx.typical(precision, 0.75)[:, None], 1))
+
+
+def sensor_weights(fit: Impulsive, space: nx.SearchSpace) -> Real:
+    """1 over each sensor's excess noise, (n, L). Noise that rises with the signal is only gain."""
+    sent, columns = fit.emitters.signals, fit.emitters.wavefronts.columns(space)
+    received = (nx.power(columns) * (sent.powers * sent.duties)[:, None]).sum(axis=2)
+    gains = np.maximum(received / nx.typical(received)[:, None], 1)
+    return np.asarray(np.minimum(gains / fit.sensor_scales, 1))
+
+
+def noise_kind(fit: Impulsive, coloured: bool, space: nx.SearchSpace) -> str:
+    """The departures from Gaussian noise in one item, joined by '+'."""
+    _, sensors, snapshots = fit.weights.shape
+    loud = fit.levels > LOUD * levels.quantile(fit.levels, fit.burst_prior, 0.25)[:, None]
+    found = {
+        "clutter": coloured,
+        "bursts": (fit.burst_prior * loud).sum() > max(0.75 / snapshots, 1e-3),
+        "spikes": (fit.spike_prior * loud).sum() > max(1.5 / (sensors * snapshots), 1e-3),
+        "bad-sensor": (sensor_weights(fit, space) < 0.5).any(),
+    }
+    return "+".join(kind for kind, present in found.items() if present) or "gaussian"

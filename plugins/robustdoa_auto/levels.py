@@ -1,0 +1,36 @@
+"""Ladders of variance levels, whose learned probabilities stand in for a tail law."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustdoa.typing import Real
+
+FLOOR = 1e-12
+"""The least noise variance, for data scaled to about 1."""
+
+
+def ladder(span: Real, rungs: int, bend: float = 1.0) -> Real:
+    """span^((k / (rungs - 1))^bend), (items, rungs). A `bend` over 1 crowds the low levels."""
+    levels: Real = span[:, None] ** (np.linspace(0, 1, rungs) ** bend)
+    return levels
+
+
+def posterior(log_density: Real, prior: Real) -> tuple[Real, Real]:
+    """Bayes' rule over levels: (items, levels, snapshots), and each snapshot's log-evidence."""
+    peak = log_density.max(axis=1, keepdims=True)
+    joint = np.exp(np.maximum(log_density - peak, -200)) * prior[:, :, None]
+    total = joint.sum(axis=1, keepdims=True)
+    return joint / total, (np.log(total) + peak)[:, 0]
+
+
+def probabilities(counts: Real) -> Real:
+    """Level probabilities from expected counts. None reaches zero, so each can recover."""
+    padded: Real = counts + 1e-3
+    return np.asarray(padded / padded.sum(axis=1, keepdims=True))
+
+
+def quantile(levels: Real, prior: Real, share: float) -> Real:
+    """Each item's level at that quantile of its probabilities, (items,)."""
+    rung = (prior.cumsum(axis=1) > share).argmax(axis=1)
+    return np.asarray(levels[np.arange(len(rung)), rung])

@@ -1,0 +1,180 @@
+"""What the emitters send: Gaussian signals that may pause and may be correlated.
+
+Emitter g is on in a share q_g of the snapshots, and then s_gt ~ CN(0, p_g). Expectation
+propagation replaces this on/off prior by a Gaussian of the variance gamma_gt, so that
+s_t ~ CN(0, Gamma_t) with Gamma_t = diag(gamma_t)^(1/2) C diag(gamma_t)^(1/2).
+
+Shapes: n items, L sensors, G emitters, T snapshots.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robustdoa import numerics as nx
+from robustdoa.typing import Complex, Real
+
+PAUSE_EVIDENCE = 5.0
+"""The log-likelihood that pauses must gain. One spare parameter does so in 0.1% of trials."""
+
+
+class Signals(NamedTuple):
+    powers: Real
+    """p, (n, G)."""
+    duties: Real
+    """q, (n, G); exactly 1 for a steady emitter."""
+    correlation: Complex
+    """C, (n, G, G)."""
+    variances: Real
+    """gamma, (n, G, T)."""
+
+
+class Posterior(NamedTuple):
+    mean: Complex
+    """mu, (..., G, T)."""
+    covariance: Complex
+    """Sigma, (..., G, G, T)."""
+    log_ratio: Real
+    """ln CN(x; 0, B Gamma B^H + W^-1) - ln CN(x; 0, W^-1), (..., T)."""
+
+
+class Activity(NamedTuple):
+    """Sums over snapshots, (n, G), from each emitter's on/off posterior pi."""
+
+    on: Real
+    energy: Real
+    """sum_t pi |E[s | on]|^2."""
+    shrinkage: Real
+    """sum_t pi p / (p + r)."""
+    information: Real
+    """sum_t pi / r^2: the Fisher information about a small p."""
+    evidence: Real
+    """The log-likelihood ratio of the on/off prior over no signal."""
+    steady_evidence: Real
+    """The same for a steady signal of the power q p."""
+    prior_gain: Real
+    """The on/off prior's log-likelihood over that of the variances gamma, at most 0 a snapshot.
+
+    Only a gamma that is out of date does worse, and emitters would each claim that same gain.
+    """
+    overlap: Real
+    """[h, g] = sum_t pi_ht |mu_gt|^2, (n, G, G): g's energy while h is on."""
+
+
+def begin(estimates: Complex, noise: Real) -> Signals:
+    """The likeliest of a few duties, for least-squares signals with the variances r (n, G, T).
+
+    The duty q takes its power from the share q of the snapshots with the largest |s|^2 / r.
+    """
+    snapshots, energy = estimates.shape[2], nx.power(estimates)
+    ratios = energy / noise
+    ranked = np.sort(ratios, axis=2)[..., ::-1].cumsum(axis=2)
+    usual = 1 / (1 / noise).mean(axis=2)
+    best = np.full(usual.shape, -np.inf)
+    powers, duties = usual, np.ones(usual.shape)
+    for count in {max(1, snapshots >> halvings) for halvings in (0, 1, 3, 5, 7, 10, 14)}:
+        duty = count / snapshots
+        power = usual * np.maximum(ranked[..., count - 1] / count - 1, count**-0.5)
+        evidence = _mixed(_log_ratio(ratios, power[..., None] / noise), np.array(duty)).sum(axis=2)
+        evidence -= PAUSE_EVIDENCE * (duty < 1)
+        better, best = evidence > best, np.maximum(evidence, best)
+        powers, duties = np.where(better, power, powers), np.where(better, duty, duties)
+    snr = powers[..., None] / noise
+    variances = noise * _site_snr(_on_probability(_log_ratio(ratios, snr), duties[..., None]), snr)
+    shrunk = estimates * (variances / (variances + noise))
+    moment = shrunk @ nx.adjoint(shrunk)
+    nx.diagonal(moment)[...] += (variances * noise / (variances + noise)).sum(axis=2)
+    return Signals(powers, duties, _normalised(moment), variances)
+
+
+def posterior(grams: Complex, projections: Complex, correlation: Complex, variances: Real) -> Posterior:
+    """Sigma = (B^H W B + Gamma^-1)^-1 and mu = Sigma B^H W x.
+
+    `grams` is B^H W B, (..., G, G, T), and `projections` is B^H W x, (..., G, T).
+    """
+    inverse, log_det = nx.invert_each(correlation[..., None])
+    roots = variances**-0.5
+    prior = inverse * (roots[..., :, None, :] * roots[..., None, :, :])
+    covariance, log_det_precision = nx.invert_each(grams + prior)
+    mean = nx.apply_each(covariance, projections)
+    log_det = log_det + log_det_precision + np.log(variances).sum(axis=-2)
+    return Posterior(mean, covariance, (projections.conj() * mean).real.sum(axis=-2) - log_det)
+
+
+def activity(energy: Real, variance: Real, signals: Signals, block: slice, out: Real) -> Activity:
+    """Judge each signal without its own prior, and write the new gamma to `out`.
+
+    From |mu|^2 and the diagonal of Sigma, both (n, G, T), the data alone give the estimate
+    mu / (1 - Sigma / gamma), with the variance r = Sigma / (1 - Sigma / gamma).
+    """
+    gaussian = signals.variances[..., block]
+    powers, duties = signals.powers[..., None], signals.duties[..., None]
+    informed = np.maximum(1 - variance / gaussian, 1e-9)
+    noise = np.maximum(variance / informed, 1e-100)
+    ratios, snr = energy / (informed**2 * noise), powers / noise
+    log_ratio = _log_ratio(ratios, snr)
+    on, shrinkage = _on_probability(log_ratio, duties), snr / (1 + snr)
+    evidence = _mixed(log_ratio, duties)
+    out[..., block] = noise * _site_snr(on, snr)
+    return Activity(
+        on=on.sum(axis=2),
+        energy=(on * shrinkage**2 * ratios * noise).sum(axis=2),
+        shrinkage=(on * shrinkage).sum(axis=2),
+        information=(on / noise**2).sum(axis=2),
+        evidence=evidence.sum(axis=2),
+        steady_evidence=_log_ratio(ratios, duties * snr).sum(axis=2),
+        prior_gain=np.minimum(evidence - _log_ratio(ratios, gaussian / noise), 0).sum(axis=2),
+        overlap=on @ energy.mT,
+    )
+
+
+def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -> Signals:
+    """q = mean pi, p = sum pi |E[s | on]|^2 / sum pi p / (p + r), C from sum_t E[s s^H].
+
+    That step in p has EM's fixed point, and does not crawl at low SNR. A power under its own
+    standard error is held there, so that a spare direction stays defined.
+    """
+    on = sums.on + 1e-9
+    powers = np.maximum(sums.energy / (sums.shrinkage + 1e-200), (sums.information + 1e-9) ** -0.5)
+    duties = np.clip(on, 0.5, variances.shape[2]) / variances.shape[2]
+    steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
+    powers = np.where(steady, powers * duties, powers)
+    variances[steady] = powers[steady, None]
+    return Signals(powers, np.where(steady, 1.0, duties), _normalised(moment), variances)
+
+
+def log_prior_gain(signals: Signals, sums: Activity) -> Real:
+    """What turns the log-likelihood under gamma into that under the on/off prior, (n,)."""
+    gain: Real = sums.prior_gain - PAUSE_EVIDENCE * (signals.duties < 1)
+    return gain.sum(axis=1)
+
+
+def _log_ratio(ratios: Real, snr: Real) -> Real:
+    """ln CN(s; 0, p + r) - ln CN(s; 0, r), for ratios = |s|^2 / r and snr = p / r."""
+    return np.asarray(ratios * (snr / (1 + snr)) - np.log1p(snr))
+
+
+def _mixed(log_ratio: Real, duties: Real) -> Real:
+    """ln(1 - q + q exp(log_ratio))."""
+    peak = np.maximum(log_ratio, 0)
+    scaled = (1 - duties) * np.exp(-np.minimum(peak, 200)) + duties * np.exp(log_ratio - peak)
+    return np.asarray(peak + np.log(scaled))
+
+
+def _on_probability(log_ratio: Real, duties: Real) -> Real:
+    return np.asarray(duties / (duties + (1 - duties) * np.exp(-np.minimum(log_ratio, 200))))
+
+
+def _site_snr(on: Real, snr: Real) -> Real:
+    """gamma / r for the Gaussian prior that gives the same posterior mean."""
+    return np.asarray(np.maximum(on * snr / (1 + (1 - on) * snr), 1e-6))
+
+
+def _normalised(moment: Complex) -> Complex:
+    """The correlation matrix, kept invertible for coherent signals."""
+    roots = nx.diagonal(moment).real ** -0.5
+    correlation: Complex = moment * (roots[:, :, None] * roots[:, None]) * (1 - 1e-7)
+    nx.diagonal(correlation)[...] = 1
+    return correlation
