@@ -63,7 +63,7 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -
     outside = nx.complement(columns)
     residual = outside @ (gains[..., None] * x)
     left = nx.power(residual).sum(axis=1) / (sensors - directions.shape[1])
-    noise_power = np.maximum(0.6 * nx.typical(left, 0.15), FLOOR)
+    noise_power = np.maximum(nx.typical(left, 0.15), FLOOR)
     trust = 1 / np.maximum(left / noise_power[:, None], 1)
     loud = 1 + 1e-9 - trust
     speckle, target = _completed(nx.covariance(residual, trust * loud**2), columns, loud.sum(axis=1), space)
@@ -133,7 +133,7 @@ def _completed(scatter: Complex, columns: Complex, snapshots: Real, space: nx.Se
     scatter = scatter * ((sensors - count) / (nx.trace(scatter) + 1e-200))[:, None, None]
     loading = (0.02 + 1 / snapshots)[:, None, None] * np.eye(sensors)
     inverse = outside @ np.linalg.inv(scatter + loading) @ outside
-    target = spread.nearest(inverse, space, spread.USUAL_WIDTH)
+    target = spread.strongest(scatter, outside, space)
     matrix = target.matrix * ((sensors - count) / nx.trace(outside @ target.matrix))[:, None, None]
     if count:
         whitened = np.linalg.solve(matrix, columns)
@@ -214,17 +214,11 @@ def _update_speckle(
     """
     roots = np.sqrt(fit.eigenvalues)
     scales = roots[:, :, None] * roots[:, None]
-    values, vectors = np.linalg.eigh(expected * scales)
-
-    def updated(target: Spread, strength: float) -> Complex:
-        root = nx.compose(vectors, (np.maximum(values, 0) + strength) ** -0.5)
-        return np.asarray(root @ (observed * scales + strength * _whitened(target, fit)) @ root * scales)
-
-    # Fitted to an S that mostly repeats it, S_0 would hardly move.
     strength = PRIOR_SNAPSHOTS * roots.shape[1]
-    loose = fit.eigenvectors @ updated(fit.target, strength / 4) @ nx.adjoint(fit.eigenvectors)
-    target = spread.nearest(np.linalg.inv(nx.loaded(loose, 1e-9)), space)
-    return updated(target, strength), target
+    target = spread.nearest(nx.compose(fit.eigenvectors, 1 / fit.eigenvalues), space)
+    values, vectors = np.linalg.eigh(expected * scales)
+    root = nx.compose(vectors, (np.maximum(values, 0) + strength) ** -0.5)
+    return root @ (observed * scales + strength * _whitened(target, fit)) @ root * scales, target
 
 
 def _whitened(target: Spread, fit: Clutter) -> Complex:

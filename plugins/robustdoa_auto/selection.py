@@ -15,7 +15,7 @@ EMITTER_EVIDENCE = 8.0
 MODEL_ERROR = 0.05
 """The log-likelihood a snapshot that decides nothing, because no model is true of real data."""
 RESOLVED = 4.0
-"""Two emitters are one unless this many standard errors, or a beam, lie between them."""
+"""Two emitters are one unless a beam, or this many times their errors, lies between them."""
 PHASE_MATCH = 0.8
 """A wavefront that matches no plane wave this well, 27 degrees RMS, is not an emitter's."""
 CLEAR_SINR = 30.0
@@ -39,7 +39,9 @@ def resolved(fit: Fit, space: nx.SearchSpace) -> Mask:
     covariance = np.linalg.inv(nx.loaded(fit.emitters.information[0]))
     variances = np.abs(np.diag(covariance)).reshape(space.dims, fit.count).sum(axis=0)
     gaps = _gaps(fit.directions[0], fit.directions[0], space)
-    needed = np.minimum(RESOLVED**2 * (variances[:, None] + variances) / space.beam**2, 1)
+    errors = fit.emitters.wavefronts.error_variances[0]
+    blur = (variances[:, None] + variances) / space.beam**2 + np.minimum.outer(errors, errors)
+    needed = np.minimum(RESOLVED**2 * blur, 1)
     return np.asarray((gaps < needed).sum(axis=1) <= 1)
 
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real
+from robustdoa.typing import Complex, Index, Real
 
-WIDTHS = np.array([0.2, 0.3, 0.45, 0.7, 1.1, 2.0, 1e3])
-"""In beams. The widest is white."""
-USUAL_WIDTH = 2
-NARROWEST_SHARE = 0.8
-"""The narrowest spread has about this share of its power in one wavefront."""
+NARROWEST, NARROWEST_SHARE = 0.2, 0.8
+"""The least width in beams, at which about that share of the power is in one wavefront."""
+LEAST_CORRELATION = 0.6
+"""Between neighbouring sensors, at the greatest width. Anything wider passes for white noise."""
+WIDTHS = 5
 
 
 class Spread(NamedTuple):
@@ -27,27 +27,37 @@ class Spread(NamedTuple):
     log_det: Real
 
 
-def nearest(inverse: Complex, space: nx.SearchSpace, width: int | None = None) -> Spread:
+def nearest(inverse: Complex, space: nx.SearchSpace) -> Spread:
     """The S_0 that minimises L ln tr(S_0 S^-1) - ln det S_0, given S^-1 (n, L, L).
 
     This fit follows the valleys of S's spectrum, so a point source in S hardly moves it.
-    `width` is an index into `WIDTHS`, and by default is fitted too.
     """
-    tapers, grid, sensors = _tapers(space), space.grid(), inverse.shape[1]
-    tapers = tapers if width is None else nx.take(tapers, slice(width, width + 1))
-    places = []
+    tapers, grid, places = _tapers(space), space.grid(), []
     for batch in grid.batches(len(inverse)):
         traces = np.maximum(grid.quadratic(inverse[batch, None] * tapers.matrix), 1e-200)
-        costs = sensors * np.log(traces) - tapers.log_det[:, None]
+        costs = inverse.shape[1] * np.log(traces) - tapers.log_det[:, None]
         places.append(costs.reshape(len(costs), -1).argmin(axis=1))
-    widths, centres = np.divmod(np.concatenate(places), len(grid))
-    steering = space.steering(grid.directions[centres, None])
+    return _spread(*np.divmod(np.concatenate(places), len(grid)), space)
+
+
+def strongest(scatter: Complex, projector: Complex, space: nx.SearchSpace) -> Spread:
+    """The S_0 of middle width with the largest tr(S_0 R) / tr(S_0 P), for a scatter R = P R P."""
+    forms, grid = np.stack([scatter, projector]) * _tapers(space).matrix[WIDTHS // 2], space.grid()
+    ratios = (np.divide(*grid.quadratic(forms[:, batch])) for batch in grid.batches(len(scatter)))
+    centres = np.concatenate([ratio.argmax(axis=1) for ratio in ratios])
+    return _spread(np.full(len(scatter), WIDTHS // 2), centres, space)
+
+
+def _spread(widths: Index, centres: Index, space: nx.SearchSpace) -> Spread:
+    tapers, steering = _tapers(space), space.steering(space.grid().directions[centres, None])
     return Spread(steering @ nx.adjoint(steering) * tapers.matrix[widths], tapers.log_det[widths])
 
 
 @lru_cache(maxsize=8)
 def _tapers(space: nx.SearchSpace) -> Spread:
     distances = np.linalg.norm(space.wavenumbers[:, None] - space.wavenumbers, axis=2)
-    decays = np.exp(-WIDTHS[:, None, None] * distances / np.sqrt((distances**2).mean() / 2))
-    matrices = nx.loaded(decays, 1e-3)
+    neighbours = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
+    narrowest = NARROWEST / np.sqrt((distances**2).mean() / 2)
+    widths = np.geomspace(narrowest, -np.log(LEAST_CORRELATION) / neighbours, WIDTHS)
+    matrices = nx.loaded(np.exp(-widths[:, None, None] * distances), 1e-3)
     return Spread(matrices, np.linalg.slogdet(matrices)[1])
