@@ -12,7 +12,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real, Vectors
-from robustdoa_auto import clutter, signals, spread
+from robustdoa_auto import clutter, signals
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.emitters import Emitters, Whitening
 from robustdoa_auto.fitting import Fit
@@ -107,7 +107,7 @@ def within_speckle(fit: clutter.Clutter, space: nx.SearchSpace) -> Candidate:
     An S that is narrower than any S_0 is an emitter itself, whatever the prior says.
     """
     inverse = nx.compose(fit.eigenvectors, 1 / fit.eigenvalues)
-    narrow = fit.eigenvalues[:, -1] > spread.NARROWEST_SHARE * fit.eigenvalues.sum(axis=1)
+    narrow = clutter.is_narrow(fit)
     beam = nx.compose(fit.eigenvectors, fit.eigenvalues), np.eye(inverse.shape[1]) + 0 * inverse
     scale = inverse.shape[1] / nx.trace(fit.target.matrix @ inverse)
     excess = np.linalg.inv(fit.target.matrix * scale[:, None, None]), inverse

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real, Vectors
+from robustdoa.typing import Complex, Mask, Real, Vectors
 from robustdoa_auto import emitters, levels, signals, spread
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
@@ -25,6 +25,8 @@ from robustdoa_auto.wavefronts import Regression
 RUNGS = 10
 PRIOR_SNAPSHOTS = 2.5
 """S_0 counts as this many snapshots a sensor. With fewer, S takes up part of each source."""
+POINT_SHARE = 0.9
+"""An S with this share of its power in one wavefront is well narrower than any S_0."""
 
 
 class Clutter(NamedTuple):
@@ -115,6 +117,11 @@ def whitening(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Whitening:
     for b in blocks(x):
         weights[..., b] = _precisions(fit).mT @ _posteriors(basis @ x[..., b], columns, fit, b)[1]
     return Whitening(basis, weights)
+
+
+def is_narrow(fit: Clutter) -> Mask:
+    """Whether S is so narrow that it must be an emitter."""
+    return np.asarray(fit.eigenvalues[:, -1] > POINT_SHARE * fit.eigenvalues.sum(axis=1))
 
 
 def colour_evidence(fit: Clutter) -> Real:

@@ -9,7 +9,7 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto import diagnostics, intervals, search, selection
+from robustdoa_auto import diagnostics, fitting, intervals, search, selection
 from robustdoa_auto.clutter import Clutter
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.scheduling import Search, call, run_together
@@ -27,7 +27,7 @@ class Auto(rd.BatchEstimator):
 
 
 def _count(x: Complex, problem: rd.Problem) -> Search[int]:
-    found = yield from search.count(_prepared(x)[0], problem)
+    found = yield from search.find(_prepared(x)[0], replace(problem, sources=1))
     kinds = diagnostics.emitter_kinds(found.fit, problem.space)
     return min(int((kinds == diagnostics.SOURCE).sum()), problem.sources)
 
@@ -35,16 +35,21 @@ def _count(x: Complex, problem: rd.Problem) -> Search[int]:
 def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     """The estimate for one item x (L, T), as a batch of one."""
     space, (data, scale) = problem.space, _prepared(x)
-    found = yield from search.estimate(data, problem)
-    fit, kinds = found.fit, diagnostics.emitter_kinds(found.fit, space)
-    wanted, others = np.split(diagnostics.ranking(fit, kinds, found.supported)[0], [problem.sources])
-    every = yield from _described(found.x, fit, scale, space)
-    every = replace(every, supported=found.supported, kinds=kinds)
+    found = yield from search.find(data, problem)
+    moves, fit = yield from search.filled(data, found)
+    supported, kinds = np.arange(fit.count)[None] < found.fit.count, diagnostics.emitter_kinds(fit, space)
+    wanted, others = np.split(diagnostics.ranking(fit, kinds, supported)[0], [problem.sources])
+
+    essential = selection.essential(fit, wanted)
+    if essential is None:
+        fit = yield from call(fitting.improve, moves.x, fit.model, fitting.FINE, space)
+    every = yield from _described(moves.x, fit, scale, space)
+    every = replace(every, supported=supported, kinds=kinds)
     reported = _only(every, wanted)
-    if (kept := selection.essential(fit, wanted)) is not None:
-        fit = yield from search.refit(data, problem, fit.directions[:, kept])
-        simple = _only((yield from _described(data, fit, scale, space)), np.arange(len(wanted)))
-        reported = replace(simple, supported=reported.supported, kinds=reported.kinds)
+    if essential is not None:
+        fit = yield from search.refit(data, fit.directions[:, essential], space)
+        refitted = _only((yield from _described(data, fit, scale, space)), np.arange(len(wanted)))
+        reported = replace(refitted, supported=reported.supported, kinds=reported.kinds)
 
     weights = np.zeros((1, x.shape[1]))
     weights[:, x.any(axis=0)] = trust = diagnostics.snapshot_weights(fit, space)

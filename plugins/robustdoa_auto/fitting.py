@@ -24,14 +24,14 @@ class Tolerance(NamedTuple):
     angle: float
     """In standard errors."""
     score: float
-    """A snapshot."""
+    """In log-likelihood a snapshot."""
 
 
 ROUGH, FINE = Tolerance(10, 0.5, 0.02), Tolerance(40, 0.02, 0.01)
-
-
 DIVERGENCE = 0.5
 """A step that loses this much log-likelihood a snapshot is undone, and ends the fit."""
+
+
 
 
 class Weights(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask, Real, Vectors
+from robustdoa.typing import Complex, Real, Vectors
 from robustdoa_auto import candidates, fitting, impulsive, selection
 from robustdoa_auto.candidates import Inspection
 from robustdoa_auto.fitting import Fit
@@ -28,91 +28,71 @@ TRACE = False
 
 
 class Outcome(NamedTuple):
-    x: Complex
-    """The data that were fitted."""
+    """Every emitter that the data support, and the model that they prefer."""
+
+    moves: Moves
     fit: Fit
-    supported: Mask
     impulsive: Impulsive
     """The impulsive fit to the raw data, which knows the spikes and the sensors' noise."""
-    coloured: bool
-
-
-def count(x: Complex, problem: rd.Problem) -> Search[Outcome]:
-    """The emitters that the data support."""
-    choice = yield from _choose(x, replace(problem, sources=1))
-    supported = np.ones((1, choice.fit.count), bool)
-    return Outcome(choice.moves.x, choice.fit, supported, choice.impulsive, choice.coloured)
-
-
-def estimate(x: Complex, problem: rd.Problem) -> Search[Outcome]:
-    """The same, fitted closely and made up to `problem.sources` with unsupported ones."""
-    choice = yield from _choose(x, problem)
-    moves, fit = choice.moves, choice.fit
-    fit = yield from moves.fill(fit, problem.sources)
-    added = fit.count - choice.fit.count
-    if choice.coloured and added and merit(fit, problem.space) < merit(choice.fit, problem.space) - added * emitter_cost(0, problem.space) / 2:
-        # No point source hides in the clutter, so the best guess is the clutter itself.
-        moves = _Moves(x, problem)
-        fit = yield from moves.fit(choice.fit.directions)
-        fit = yield from moves.fill(fit, problem.sources)
-    fit = yield from call(fitting.improve, moves.x, fit.model, fitting.FINE, problem.space)
-    supported = np.arange(fit.count)[None] < choice.fit.count
-    plain = fit.model if isinstance(fit.model, Impulsive) else choice.impulsive
-    return Outcome(moves.x, fit, supported, plain, choice.coloured)
-
-
-def refit(x: Complex, problem: rd.Problem, directions: Vectors) -> Search[Fit]:
-    """A close fit of just these emitters, in impulsive noise that may be a little coloured."""
-    model = yield from call(impulsive.begin, x, directions, problem.space)
-    model = model._replace(least_scale=np.array([impulsive.UNEVEN]))
-    return (yield from call(fitting.improve, x, model, fitting.FINE, problem.space))
-
-
-class _Choice(NamedTuple):
-    moves: _Moves
-    fit: Fit
-    impulsive: Impulsive
 
     @property
     def coloured(self) -> bool:
         return self.moves.gains is not None
 
 
-def _choose(x: Complex, problem: rd.Problem) -> Search[_Choice]:
+def filled(x: Complex, found: Outcome) -> Search[tuple[Moves, Fit]]:
+    """The fit made up to the number asked for. What is added comes last, and has no support."""
+    moves, space = found.moves, found.moves.space
+    fit = yield from moves.fill(found.fit)
+    half_cost = (fit.count - found.fit.count) * emitter_cost(0, space) / 2
+    if found.coloured and merit(fit, space) < merit(found.fit, space) - half_cost:
+        # No point source hides in the clutter, so the best guess is the clutter itself.
+        moves = Moves(x, moves.problem)
+        fit = yield from moves.fill((yield from moves.fit(found.fit.directions)))
+    return moves, fit
+
+
+def refit(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Search[Fit]:
+    """A close fit of just these emitters, in impulsive noise that may be a little coloured."""
+    model = yield from call(impulsive.begin, x, directions, space)
+    model = model._replace(least_scale=np.array([impulsive.UNEVEN]))
+    return (yield from call(fitting.improve, x, model, fitting.FINE, space))
+
+
+def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
     """The better model, with as many emitters as it supports."""
-    plain, space = _Moves(x, problem), problem.space
+    plain, space = Moves(x, problem), problem.space
     if x.shape[2] > 2 * SAMPLE_SNAPSHOTS:
-        first = yield from _choose(_even_sample(x), problem)
+        first = yield from find(_even_sample(x), problem)
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
         if first.coloured:
             coloured = yield from _clutter_moves(plain, fit)
-            return _Choice(coloured, (yield from coloured.settle((yield from coloured.fit(start))))[0], _impulsive(fit))
+            return Outcome(coloured, (yield from coloured.settle((yield from coloured.fit(start))))[0], _impulsive(fit))
     else:
         fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
     fit, inspection = yield from plain.settle(fit)
     if not selection.may_hide_clutter(fit, inspection.colour[0]):
-        return _Choice(plain, fit, _impulsive(fit))
+        return Outcome(plain, fit, _impulsive(fit))
 
     coloured = yield from _clutter_moves(plain, fit)
-    # The lobes of clutter are mostly among the weaker half of the impulsive fit's emitters.
-    stronger = np.argsort(-fit.weights.capacity[0])[: max(problem.sources, (fit.count + 1) // 2)]
-    other = yield from coloured.fit(fit.directions[:, stronger])
+    likeliest = selection.least_like_clutter(fit, problem.sources, space)
+    other = yield from coloured.fit(fit.directions[:, likeliest])
     for emitter in selection.left_behind(fit, other, space):
         grown = yield from coloured.fit(np.hstack([other.directions, fit.directions[:, [emitter]]]))
-        other = grown if selection.gains_emitters(grown, other, space) else other
+        other = max(other, grown, key=lambda rival: merit(rival, space))
     other, _ = yield from coloured.settle(other)
-    rival = fit if (coloured.x == x).all() else (yield from _Moves(coloured.x, problem).fit(fit.directions))
+    rival = fit if (coloured.x == x).all() else (yield from Moves(coloured.x, problem).fit(fit.directions))
     if selection.prefers_clutter(other, rival, space):
-        return _Choice(coloured, other, _impulsive(fit))
-    return _Choice(plain, fit, _impulsive(fit))
+        return Outcome(coloured, other, _impulsive(fit))
+    return Outcome(plain, fit, _impulsive(fit))
 
 
-def _clutter_moves(plain: _Moves, fit: Fit) -> Search[_Moves]:
+def _clutter_moves(plain: Moves, fit: Fit) -> Search[Moves]:
     """The clutter model knows neither spikes nor bad sensors, so the impulsive fit mends both."""
     model = _impulsive(fit)
     clean = yield from call(impulsive.without_spikes, plain.x, model, plain.space)
     uneven = np.abs(np.log(model.sensor_scales)) > np.log(impulsive.UNEVEN)
-    return _Moves(clean, plain.problem, np.where(uneven, model.sensor_scales**-0.5, 1.0))
+    return Moves(clean, plain.problem, np.where(uneven, model.sensor_scales**-0.5, 1.0))
 
 
 def _impulsive(fit: Fit) -> Impulsive:
@@ -128,7 +108,7 @@ def _even_sample(x: Complex) -> Complex:
 
 
 @dataclass(frozen=True)
-class _Moves:
+class Moves:
     """Adding and dropping emitters, under one noise model."""
 
     x: Complex
@@ -224,9 +204,9 @@ class _Moves:
                 return pruned
         return None
 
-    def fill(self, fit: Fit, count: int) -> Search[Fit]:
-        """Add the best candidates, however weak, until there are that many."""
-        while fit.count < count:
+    def fill(self, fit: Fit) -> Search[Fit]:
+        """Add the best candidates, however weak, until there are as many as were asked for."""
+        while fit.count < self.problem.sources:
             best = (yield from self.inspect(fit)).candidates[0]
             fit = yield from self.fit(np.hstack([fit.directions, best.directions]))
         return fit

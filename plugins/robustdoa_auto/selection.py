@@ -18,6 +18,8 @@ RESOLVED = 4.0
 """Two emitters are one unless a beam, or this many times their errors, lies between them."""
 PHASE_MATCH = 0.8
 """A wavefront that matches no plane wave this well, 27 degrees RMS, is not an emitter's."""
+RAYLEIGH = 1.8
+"""From a beam's peak to its first null, in the search space's beams of one radian RMS."""
 CLEAR_SINR = 30.0
 """Clutter with a lobe this strong has a second eigenvalue that the residual would show."""
 
@@ -41,25 +43,27 @@ def resolved(fit: Fit, space: nx.SearchSpace) -> Mask:
     gaps = _gaps(fit.directions[0], fit.directions[0], space)
     errors = fit.emitters.wavefronts.error_variances[0]
     blur = (variances[:, None] + variances) / space.beam**2 + np.minimum.outer(errors, errors)
-    needed = np.minimum(RESOLVED**2 * blur, 1)
+    needed = np.minimum(RESOLVED**2 * blur, RAYLEIGH**2)
     return np.asarray((gaps < needed).sum(axis=1) <= 1)
 
 
+def credible(fit: Fit, space: nx.SearchSpace) -> Mask:
+    """Which emitters are resolved, and are plane waves or else the receiver's offset, (G,)."""
+    aligned = fit.emitters.wavefronts.columns(space)[0] * space.steering(fit.directions[0]).conj()
+    plane = nx.power(aligned.sum(axis=0)) > PHASE_MATCH * np.abs(aligned).sum(axis=0) ** 2
+    return np.asarray(resolved(fit, space) & (plane | fit.constant[0]))
+
+
 def gains_emitters(grown: Fit, fit: Fit, space: nx.SearchSpace) -> bool:
-    """Whether `grown` has the higher merit, and more emitters that are distinct plane waves.
+    """Whether `grown` has the higher merit, and more credible emitters.
 
     An imperfect wavefront also wavers, so beside one a new emitter must exceed `MODEL_ERROR`.
     """
-
-    def credible(fit: Fit) -> int:
-        aligned = fit.emitters.wavefronts.columns(space)[0] * space.steering(fit.directions[0]).conj()
-        plane = nx.power(aligned.sum(axis=0)) > PHASE_MATCH * np.abs(aligned).sum(axis=0) ** 2
-        return int((resolved(fit, space) & (plane | fit.constant[0])).sum())
-
+    more = credible(grown, space).sum() > credible(fit, space).sum()
     leak = fit.emitters.wavefronts.error_variances[0] @ fit.weights.energy[0]
     on = grown.emitters.signals.duties[0, -1] * fit.noise.weights.shape[2]
     margin = min(leak, MODEL_ERROR * on)
-    return credible(grown) > credible(fit) and merit(grown, space) > merit(fit, space) + margin
+    return bool(more and merit(grown, space) > merit(fit, space) + margin)
 
 
 def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
@@ -74,10 +78,8 @@ def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
     doubtful = evidence[weakest] < 3 * emitter_cost(fit.count, space) + MODEL_ERROR * snapshots
     found = [weakest] if doubtful or not distinct[weakest] else []
     if isinstance(fit.model, clutter.Clutter):
-        beams = nx.power(fit.noise.basis[0] @ space.steering(fit.directions[0]))
-        depths = fit.model.eigenvalues[0] @ beams / beams.sum(axis=0)
-        depths[evidence > CLEAR_SINR * snapshots] = 0
-        if depths.max() > fit.model.eigenvalues[0, -1] / 3 and depths.argmax() not in found:
+        depths = np.where(evidence < CLEAR_SINR * snapshots, _depths(fit.directions, fit, space), 0)
+        if depths.max() > 1 and depths.argmax() not in found:
             found.append(int(depths.argmax()))
     return found
 
@@ -91,12 +93,25 @@ def needs(fit: Fit, emitter: int, pruned: Fit, space: nx.SearchSpace) -> bool:
     return bool(earned and merit(pruned, space) < merit(fit, space) + margin)
 
 
-def left_behind(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> list[int]:
-    """The impulsive fit's strong emitters that lie a beam from every other in both fits."""
+def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
+    """The better half of an impulsive fit's emitters. Lobes of clutter flicker and crowd."""
+    crowded = (_gaps(plain.directions[0], plain.directions[0], space) < RAYLEIGH**2).sum(axis=1) > 1
+    flickering = plain.emitters.signals.duties[0] < 1
+    order = np.argsort(-plain.weights.capacity[0] / (1 + crowded) / (1 + flickering))
+    return order[: max(least, (plain.count + 1) // 2)]
+
+
+def left_behind(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:
+    """The impulsive fit's emitters that lie a beam from all others in both fits.
+
+    If the clutter fit is the better already, those that are faint enough for lobes are no loss.
+    """
     others = np.hstack([plain.directions, coloured.directions])[0]
     alone = (_gaps(plain.directions[0], others, space) < 1).sum(axis=1) == 1
-    strong = plain.weights.evidence[0] > CLEAR_SINR / 10 * plain.emitters.signals.duties[0] * plain.noise.weights.shape[2]
-    return list(np.flatnonzero(alone & strong))
+    if merit(coloured, space) > merit(plain, space):
+        on = plain.emitters.signals.duties[0] * plain.noise.weights.shape[2]
+        alone &= plain.weights.evidence[0] > CLEAR_SINR / 10 * on
+    return np.flatnonzero(alone)
 
 
 def essential(fit: Fit, wanted: Index) -> Index | None:
@@ -114,7 +129,10 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
         if (fit.model.prior * fit.model.levels).sum() * fit.model.eigenvalues[0, -1] >= harmless:
             return None
     elif len(wanted) + len(others) == fit.count:
-        return None
+        # Slightly uneven noise is interference too, of about the noise's own power.
+        uneven = (fit.model.sensor_scales != 1).any()
+        if not uneven or fit.model.levels[0, 0] >= harmless:
+            return None
     return np.concatenate([wanted, others])
 
 
@@ -131,6 +149,10 @@ def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
     """Clutter costs as much as an emitter. To be more than white bursts it must be coloured."""
     assert isinstance(coloured.model, clutter.Clutter)
     sensors, snapshots = plain.noise.weights.shape[1:]
+    if clutter.is_narrow(coloured.model)[0] and coloured.count < plain.count:
+        return False
+    if not credible(coloured, space).all():
+        return False
     colour = snapshots * clutter.colour_evidence(coloured.model)[0]
     if coloured.count >= plain.count and colour < sensors**2 / 2 + MODEL_ERROR * snapshots:
         return False
@@ -140,3 +162,10 @@ def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
 def _gaps(first: Vectors, second: Vectors, space: nx.SearchSpace) -> Real:
     """The squared distance of each pair of directions, in beams."""
     return np.asarray(((first[:, None] - second) @ space.wavenumbers.T).var(axis=2))
+
+
+def _depths(directions: Vectors, fit: Fit, space: nx.SearchSpace) -> Real:
+    """The clutter's power toward each direction over its mean, a^H S a / (a^H a tr S / L)."""
+    assert isinstance(fit.model, clutter.Clutter)
+    beams, values = nx.power(fit.noise.basis[0] @ space.steering(directions[0])), fit.model.eigenvalues[0]
+    return np.asarray(values @ beams / (beams.sum(axis=0) * values.mean()))

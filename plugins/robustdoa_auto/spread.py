@@ -14,8 +14,8 @@ import numpy as np
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
 
-NARROWEST, NARROWEST_SHARE = 0.2, 0.8
-"""The least width in beams, at which about that share of the power is in one wavefront."""
+NARROWEST = 0.2
+"""The least width in beams. It puts about 80% of the power in one wavefront."""
 LEAST_CORRELATION = 0.6
 """Between neighbouring sensors, at the greatest width. Anything wider passes for white noise."""
 WIDTHS = 5
