@@ -6,6 +6,7 @@ covariance and u_t = R_t^-1 x_t. Shapes: n items, L sensors, G emitters, T snaps
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -58,23 +59,24 @@ def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     # Under white noise this has the mean m^2 and the variance 2 m^2.
     colour = snapshots * (nx.power(forms[0] - forms[1]) / (total[:, None] * total[..., None])).sum(axis=(1, 2))
     found = [
-        steady(nx.adjoint(noise.basis) @ forms @ noise.basis, spare, snapshots, space),
+        *steady(nx.adjoint(noise.basis) @ forms @ noise.basis, fit.directions, snapshots, space),
         intermittent(x, columns, fit, _excess_snr(energy, noise.weights, spare), space),
     ]
     if isinstance(fit.model, clutter.Clutter):
-        found.append(within_speckle(fit.model, space))
+        found.extend(within_speckle(fit.model, space))
     return Inspection(tuple(found), (colour / spare - spare) / np.sqrt(2))
 
 
-def steady(forms: Complex, spare: int, snapshots: Real, space: nx.SearchSpace) -> Candidate:
-    """The direction with the largest rho = sum |a^H u|^2 / sum a^H R^-1 a, from those two forms.
+def steady(forms: Complex, known: Vectors, snapshots: Real, space: nx.SearchSpace) -> Iterator[Candidate]:
+    """Directions with a large rho = sum |a^H u|^2 / sum a^H R^-1 a, from those two forms.
 
-    Its gain is that of one variance rho beside m - 1 others, over one for all m = L - G.
+    The gain is that of one variance rho beside m - 1 others, over one for all m = L - G.
     """
-    directions, ratio = _largest_ratio(forms, space)
-    ratio = np.clip(ratio, 1, max(0.999 * spare, 1))
-    others = np.maximum(spare - ratio, 1e-9) / max(spare - 1, 1)
-    return Candidate(directions, snapshots * (-np.log(ratio) - (spare - 1) * np.log(others)))
+    spare = space.array.sensors - known.shape[1]
+    for directions, ratio in _largest_ratios(forms, known, space):
+        rho = np.clip(ratio, 1, max(0.999 * spare, 1))
+        others = np.maximum(spare - rho, 1e-9) / max(spare - 1, 1)
+        yield Candidate(directions, snapshots * (-np.log(rho) - (spare - 1) * np.log(others)))
 
 
 def intermittent(x: Complex, columns: Complex, fit: Fit, snr: Real, space: nx.SearchSpace) -> Candidate:
@@ -101,8 +103,8 @@ def intermittent(x: Complex, columns: Complex, fit: Fit, snr: Real, space: nx.Se
     return Candidate(grid[best, None], gains)
 
 
-def within_speckle(fit: clutter.Clutter, space: nx.SearchSpace) -> Candidate:
-    """The direction in which S most exceeds its prior S_0, and what the prior would gain.
+def within_speckle(fit: clutter.Clutter, space: nx.SearchSpace) -> Iterator[Candidate]:
+    """Directions in which S most exceeds its prior S_0, and what the prior would gain.
 
     An S that is narrower than any S_0 is an emitter itself, whatever the prior says.
     """
@@ -112,9 +114,10 @@ def within_speckle(fit: clutter.Clutter, space: nx.SearchSpace) -> Candidate:
     scale = inverse.shape[1] / nx.trace(fit.target.matrix @ inverse)
     excess = np.linalg.inv(fit.target.matrix * scale[:, None, None]), inverse
     forms = np.stack(nx.choose(narrow, beam, excess))
-    directions, ratio = _largest_ratio(forms * fit.sensor_gains[:, None] * fit.sensor_gains[..., None], space)
-    ratio, strength = np.maximum(ratio, 1), clutter.PRIOR_SNAPSHOTS * inverse.shape[1]
-    return Candidate(directions, np.where(narrow, np.inf, strength * (np.log(ratio) - 1 + 1 / ratio)))
+    forms = forms * fit.sensor_gains[:, None] * fit.sensor_gains[..., None]
+    for directions, ratio in _largest_ratios(forms, fit.emitters.wavefronts.directions, space):
+        rho, strength = np.maximum(ratio, 1), clutter.PRIOR_SNAPSHOTS * inverse.shape[1]
+        yield Candidate(directions, np.where(narrow, np.inf, strength * (np.log(rho) - 1 + 1 / rho)))
 
 
 def coherent(sources: Emitters, energy: Real, known: Vectors, space: nx.SearchSpace) -> Candidate:
@@ -151,15 +154,20 @@ def _effective_count(weights: Real) -> Real:
     return np.asarray(weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1))
 
 
-def _largest_ratio(forms: Complex, space: nx.SearchSpace) -> tuple[Vectors, Real]:
-    """The grid point (n, 1, 3) with the largest a^H forms[0] a / a^H forms[1] a, and that."""
-    grid, places, ratios = space.grid(), [], []
+def _largest_ratios(forms: Complex, known: Vectors, space: nx.SearchSpace) -> list[tuple[Vectors, Real]]:
+    """The grid point (n, 1, 3) with the largest a^H forms[0] a / a^H forms[1] a, and that ratio.
+
+    Then the same outside the beams of the known directions, whose flanks could hide it.
+    """
+    grid, steering, found = space.grid(), space.steering(known), []
+    forms = np.concatenate([forms, (steering @ nx.adjoint(steering))[None]])
     for batch in grid.batches(forms.shape[1]):
-        above, below = grid.quadratic(forms[:, batch])
+        above, below, beams = grid.quadratic(forms[:, batch])
         ratio = above / np.maximum(below, 1e-6 * below.max(axis=1, keepdims=True))
-        places.append(ratio.argmax(axis=1))
-        ratios.append(ratio.max(axis=1))
-    return grid.directions[np.concatenate(places), None], np.concatenate(ratios)
+        both = np.stack([ratio, np.where(beams < space.array.sensors**2 / 10, ratio, 0)], axis=1)
+        found.append((both.argmax(axis=2), both.max(axis=2)))
+    places, ratios = nx.join(found)
+    return [(grid.directions[places[:, k], None], ratios[:, k]) for k in range(2)]
 
 
 def _fitted(

@@ -43,6 +43,11 @@ class Clutter(NamedTuple):
     sensor_gains: Real
     """Factors that even out the sensors' noise. All else is measured after them."""
 
+    @property
+    def efficiency(self) -> Real:
+        """One level holds for a whole snapshot, which is enough to know it well."""
+        return np.ones(len(self.score))
+
 
 class _Sums(NamedTuple):
     """Sums over snapshots, with R = B Gamma B^H + sigma^2 I + tau S and u = R^-1 x."""
@@ -69,8 +74,9 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -
     trust = 1 / np.maximum(left / noise_power[:, None], 1)
     loud = 1 + 1e-9 - trust
     speckle, target = _completed(nx.covariance(residual, trust * loud**2), columns, loud.sum(axis=1), space)
-    lowest = 0.3 * noise_power
-    rungs = lowest[:, None] * levels.ladder(np.maximum(2 * left.max(1) / lowest, 30), RUNGS - 1)
+    # Long data show the gaps between few levels, and a spare emitter would fill them.
+    lowest, count = 0.3 * noise_power, RUNGS if x.shape[2] <= 200 else 3 * RUNGS // 2
+    rungs = lowest[:, None] * levels.ladder(np.maximum(2 * left.max(1) / lowest, 30), count - 1)
     return Clutter(
         sources,
         np.full(items, -np.inf),
@@ -78,7 +84,7 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -
         *np.linalg.eigh(speckle),
         target=target,
         levels=np.column_stack([np.zeros(items), rungs]),
-        prior=np.full((items, RUNGS), 1 / RUNGS),
+        prior=np.full((items, count), 1 / count),
         sensor_gains=gains,
     )
 
@@ -117,6 +123,11 @@ def whitening(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Whitening:
     for b in blocks(x):
         weights[..., b] = _precisions(fit).mT @ _posteriors(basis @ x[..., b], columns, fit, b)[1]
     return Whitening(basis, weights)
+
+
+def mean_powers(fit: Clutter) -> Real:
+    """The eigenvalues of E[tau] S, (n, L)."""
+    return np.asarray((fit.prior * fit.levels).sum(axis=1, keepdims=True) * fit.eigenvalues)
 
 
 def is_narrow(fit: Clutter) -> Mask:

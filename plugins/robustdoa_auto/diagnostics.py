@@ -6,25 +6,21 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Index, Real, Tensor
-from robustdoa_auto import levels
+from robustdoa_auto import levels, selection
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import LOUD, Impulsive
 
 SOURCE, ECHO, OFFSET = "source", "echo", "dc-offset"
-ECHO_POWER = 0.25
-"""A copy of another emitter's signal is its echo if it has under half the amplitude."""
 PLANE_WAVE_MATCH = 0.9
 """A constant that matches the nearest plane wave worse than this is the receiver's own."""
 
 
 def emitter_kinds(fit: Fit, space: nx.SearchSpace) -> Tensor:
     """ "source", "echo" or "dc-offset" for each emitter, (n, G)."""
-    sent, columns = fit.emitters.signals, fit.emitters.wavefronts.columns(space)
-    weaker = sent.powers[:, :, None] < ECHO_POWER * sent.powers[:, None]
-    echo = (weaker & (nx.power(sent.correlation) > 0.5)).any(axis=2)
+    columns = fit.emitters.wavefronts.columns(space)
     overlap = nx.power((columns.conj() * space.steering(fit.directions)).sum(axis=1))
     offset = overlap < PLANE_WAVE_MATCH * columns.shape[1] * nx.power(columns).sum(axis=1)
-    return np.where(offset & fit.constant, OFFSET, np.where(echo, ECHO, SOURCE))
+    return np.where(offset & fit.constant, OFFSET, np.where(selection.echoes(fit), ECHO, SOURCE))
 
 
 def ranking(fit: Fit, kinds: Tensor, supported: Tensor) -> Index:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask, Real, Vectors
+from robustdoa.typing import Complex, Real, Vectors
 from robustdoa_auto import signals, wavefronts
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.levels import FLOOR
@@ -52,34 +52,32 @@ def update(
     return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), gain
 
 
-def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitters, Complex]:
-    """A start from directions alone, by reweighted least squares, and its residual (n, L, T).
+def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitters, Real]:
+    """A start from directions alone, by reweighted least squares, and its weights (n, L, T).
 
     The noise is judged only by what the directions leave, so no packet starts as a burst.
     """
     items, sensors, _ = x.shape
     fronts, sizes = wavefronts.plane(directions, sensors), nx.power(x)
     weights = 1 / np.maximum(sizes, 2 * nx.typical(sizes.reshape(items, -1))[:, None, None])
-    columns, identity = fronts.columns(space), np.tile(np.eye(sensors, dtype=complex), (items, 1, 1))
-    estimates, noise = least_squares(x, columns, weights)
-    weights = residual_weights(x - columns @ estimates, directions.shape[1])
-    estimates, noise = least_squares(x, columns, weights)
+    columns = fronts.columns(space)
+    weights = _reweighted(x, columns, weights)
 
+    estimates, noise = least_squares(x, columns, weights)
     sent = signals.begin(estimates, noise)
-    shrinkage = sent.variances / (sent.variances + noise)
-    means = estimates * shrinkage
+    means = estimates * (sent.variances / (sent.variances + noise))
     sums = add_up(_regress(x[..., b], columns, estimates[..., b], means[..., b], weights[..., b]) for b in blocks(x))
     on = sent.variances > 0.5 * np.minimum(noise, sent.powers[..., None])
+    identity = np.tile(np.eye(sensors, dtype=complex), (items, 1, 1))
     step = wavefronts.step(fronts, sums, on @ nx.power(means).mT, identity, space)
 
     columns = step.wavefronts.columns(space)
-    residual = x - columns @ least_squares(x, columns, weights)[0]
-    estimates, noise = least_squares(x, columns, residual_weights(residual, directions.shape[1]))
-    emitters = Emitters(step.wavefronts, signals.begin(estimates, noise), step.information, step.error_shares, step.length)
-    return emitters, x - columns @ estimates
+    weights = _reweighted(x, columns, weights)
+    sent = signals.begin(*least_squares(x, columns, weights))
+    return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), weights
 
 
-def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Mask, Real]:
+def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Real]:
     """s_t = (B^H W_t B)^-1 B^H W_t x_t and the variance of each entry, both (n, G, T)."""
     shape = (len(x), columns.shape[2], x.shape[2])
     estimates, variances = np.empty(shape, complex), np.empty(shape)
@@ -91,27 +89,25 @@ def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex,
     return estimates, variances
 
 
-def is_gaussian(residual: Complex, count: int) -> Mask:
-    """Whether E|r|^4 / E^2|r|^2 is within three standard errors of 2, (n,)."""
-    energy, (_, sensors, snapshots) = nx.power(residual), residual.shape
-    energy /= np.maximum(energy.mean(axis=(1, 2), keepdims=True), FLOOR)
-    kurtosis: Real = (energy**2).mean(axis=(1, 2))
-    return kurtosis < 2 + 3 * 2 / np.sqrt((sensors - count) * snapshots)
+def _reweighted(x: Complex, columns: Complex, weights: Real) -> Real:
+    """Rough precisions (n, L, T): that of a snapshot's median residual, or less for a spike.
 
-
-def residual_weights(residual: Complex, count: int) -> Real:
-    """Rough precisions (n, L, T): that of the snapshot's median sample, or less for a spike.
-
-    Where the residual is Gaussian they are all the same.
+    They are all the same if the plain residual is Gaussian: if E|r|^4 / E^2|r|^2 is within three
+    standard errors, or 5%, of 2.
     """
-    sensors, heavy = residual.shape[1], ~is_gaussian(residual, count)
-    left = nx.power(residual) * (sensors / (sensors - count))
-    variances = np.zeros(left.shape) + left.mean(axis=(1, 2), keepdims=True)
+    (_, sensors, snapshots), spare = x.shape, x.shape[1] - columns.shape[2]
+    left = nx.power(nx.complement(columns) @ x) * (sensors / spare)
+    mean = np.maximum(left.mean(axis=(1, 2), keepdims=True), FLOOR)
+    kurtosis = ((left / mean) ** 2).mean(axis=(1, 2))
+    heavy = kurtosis > 2 + max(3 * 2 / np.sqrt(spare * snapshots), 0.1)
+    variances = np.zeros(x.shape) + mean
     if heavy.any():
-        by_snapshot = nx.typical(left[heavy].mT) / np.log(2)
+        x, columns, weights = (x, columns, weights) if heavy.all() else nx.take((x, columns, weights), heavy)
+        left = nx.power(x - columns @ least_squares(x, columns, weights)[0]) * (sensors / spare)
+        by_snapshot = nx.typical(left.mT) / np.log(2)
         by_snapshot = np.maximum(by_snapshot, nx.typical(by_snapshot, 0.25)[:, None])
-        variances[heavy] = np.maximum(left[heavy] / 2, by_snapshot[:, None])
-    return np.asarray(1 / np.maximum(variances, FLOOR))
+        variances[heavy] = np.maximum(left / 2, np.maximum(by_snapshot, FLOOR)[:, None])
+    return 1 / variances
 
 
 def _regress(x: Complex, columns: Complex, estimates: Complex, means: Complex, weights: Real) -> Regression:

@@ -37,7 +37,8 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     space, (data, scale) = problem.space, _prepared(x)
     found = yield from search.find(data, problem)
     moves, fit = yield from search.filled(data, found)
-    supported, kinds = np.arange(fit.count)[None] < found.fit.count, diagnostics.emitter_kinds(fit, space)
+    supported = np.argsort(np.argsort(-fit.weights.evidence)) < found.fit.count
+    kinds = diagnostics.emitter_kinds(fit, space)
     wanted, others = np.split(diagnostics.ranking(fit, kinds, supported)[0], [problem.sources])
 
     essential = selection.essential(fit, wanted)

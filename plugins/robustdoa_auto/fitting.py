@@ -99,18 +99,19 @@ def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpac
     else:
         noise = impulsive.whitening(x, model, space)
     columns = noise.basis @ model.emitters.wavefronts.columns(space)
-    weights = add_up(_weigh(x, columns, model.emitters.signals, noise, b) for b in blocks(x))
+    weights = add_up(_weigh(x, columns, model, noise, b) for b in blocks(x))
     return Fit(model, noise, weights, converged, iterations)
 
 
-def _weigh(x: Complex, columns: Complex, sent: signals.Signals, noise: Whitening, block: slice) -> Weights:
+def _weigh(x: Complex, columns: Complex, model: Model, noise: Whitening, block: slice) -> Weights:
     """Signals count as independent here, so that none borrows evidence from a coherent one."""
+    sent = model.emitters.signals
     weights, variances = noise.weights[..., block], sent.variances[..., block]
     grams = nx.weighted_grams(columns, weights)
     projections = nx.adjoint(columns) @ (weights * (noise.basis @ x[..., block]))
     given = signals.posterior(grams, projections, np.eye(columns.shape[2], dtype=complex), variances)
     energy, own = nx.power(given.mean), np.einsum("nggt->ngt", given.covariance).real
-    activity = signals.activity(energy, own, sent._replace(variances=variances), slice(None), np.empty(own.shape))
+    activity = signals.activity(energy, own, sent._replace(variances=variances), slice(None), np.empty(own.shape), model.efficiency[:, None, None])
     gains = np.einsum("nggt->ngt", grams).real
     precision = gains / nx.power(columns).sum(axis=1)[..., None]
     terms = np.log1p(energy * gains), energy * precision, precision, given.mean * precision

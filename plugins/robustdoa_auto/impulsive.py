@@ -72,8 +72,7 @@ class _Sums(NamedTuple):
 def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Impulsive:
     """EM is slow to empty the upper levels, so a Gaussian residual starts with them empty."""
     items, sensors, _ = x.shape
-    sources, residual = emitters.begin(x, directions, space)
-    weights = emitters.residual_weights(residual, directions.shape[1])
+    sources, weights = emitters.begin(x, directions, space)
     span = weights.max(axis=(1, 2)) / weights.min(axis=(1, 2))
     gaussian, span = span == 1, np.maximum(2 * span, 100)
     return Impulsive(
@@ -105,7 +104,7 @@ def step(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Impulsive:
         scales,
         levels.probabilities(sums.levels.burst_counts),
         levels.probabilities(sums.levels.spike_counts),
-        np.minimum(sums.squared_scores / sums.precisions, 1),
+        np.clip(sums.squared_scores / sums.precisions, 0.1, 1),
         fit.least_scale,
     )
 
@@ -159,14 +158,17 @@ def _expect(
         nx.weighted_grams(nx.adjoint(mean), updated.mT),
     )
     own_variance = np.einsum("nggt->ngt", covariance).real
-    activity = signals.activity(nx.power(mean), own_variance, sent, block, variances)
+    squared_scores = (precision**2 * error / scales).sum(axis=(1, 2))
+    precisions = (precision / scales).sum(axis=(1, 2))
+    efficiency = np.clip(squared_scores / precisions, 0.5, 1.1)[:, None, None]
+    activity = signals.activity(nx.power(mean), own_variance, sent, block, variances, efficiency)
     return _Sums(
         EmitterSums(regression, activity, mean @ nx.adjoint(mean) + covariance.sum(axis=3)),
         level_sums,
         log_likelihood=(gaussian + np.minimum(evidence - own_factors, 0)).sum(axis=1),
         weight=updated.sum(axis=2),
-        squared_scores=(precision**2 * error / scales).sum(axis=(1, 2)),
-        precisions=(precision / scales).sum(axis=(1, 2)),
+        squared_scores=squared_scores,
+        precisions=precisions,
     )
 
 

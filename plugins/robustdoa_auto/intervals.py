@@ -30,9 +30,8 @@ class StandardErrors(NamedTuple):
 
 def standard_errors(x: Complex, fit: Fit, space: nx.SearchSpace) -> StandardErrors:
     information = sum(_noise_information(x, fit, block, space) for block in blocks(x))
-    efficiency = fit.model.efficiency if isinstance(fit.model, Impulsive) else np.ones(len(x))
     # The noise and the signals were fitted to these same snapshots, which flatters them.
-    efficiency = efficiency / (1 + 1 / x.shape[2]) ** 2
+    efficiency = fit.model.efficiency / (1 + 1 / x.shape[2]) ** 2
     noise = np.linalg.inv(nx.loaded(efficiency[:, None, None] * information, 1e-14))
     factors = np.tile(np.sqrt(fit.emitters.error_shares * _widening(fit, space) * _multipath(x, fit, space)), space.dims)
     array = np.linalg.inv(nx.loaded(fit.emitters.information, 1e-14)) * factors[:, None] * factors[..., None]
@@ -62,7 +61,8 @@ def _noise_information(x: Complex, fit: Fit, block: slice, space: nx.SearchSpace
 def _widening(fit: Fit, space: nx.SearchSpace) -> Real:
     """The factor (n, G) on the array's variance that makes 1.96 standard errors a 95% interval.
 
-    The fit has one epsilon for gain and phase; here phase counts more. And a few sensors show
+    The fit has one epsilon for gain and phase and for all sensors. Here phase counts more, and
+    so do errors that gather at the outer sensors, as those of coupling do. A few sensors show
     epsilon only roughly, so Student's t takes the place of the normal law.
     """
     from scipy.special import stdtrit
@@ -71,13 +71,17 @@ def _widening(fit: Fit, space: nx.SearchSpace) -> Real:
     relative = fronts.errors * space.steering(fronts.directions).conj()
     relative -= relative.mean(axis=1, keepdims=True)
     gain, phase = (relative.real**2).sum(axis=1), (relative.imag**2).sum(axis=1)
+    slopes = nx.power(space.slopes(fit.directions, space.steering(fit.directions)))
+    slopes = slopes.reshape(*relative.shape[:2], space.dims, fit.count).sum(axis=2)
+    leverage = slopes / (slopes.sum(axis=1, keepdims=True) + 1e-200)
+    outer = (leverage * nx.power(relative)).sum(axis=1) * space.array.sensors / (gain + phase + 1e-200)
     gain_dof = space.array.sensors - fit.count
     phase_dof = gain_dof - space.dims
     weight = PHASE_WEIGHT if phase_dof > 0 else 0.0
     pooled = weight * phase / max(phase_dof, 1) + (1 - weight) * gain / gain_dof
     dof = 1 / (weight**2 / max(phase_dof, 1) + (1 - weight) ** 2 / gain_dof)
     even = (gain + phase) / (gain_dof + max(phase_dof, 0)) + 1e-200
-    return np.asarray(pooled / even * (stdtrit(dof, 0.975) / 1.96) ** 2)
+    return np.asarray(np.maximum(outer, 1) * pooled / even * (stdtrit(dof, 0.975) / 1.96) ** 2)
 
 
 def _multipath(x: Complex, fit: Fit, space: nx.SearchSpace) -> Real:

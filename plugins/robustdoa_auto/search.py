@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def filled(x: Complex, found: Outcome) -> Search[tuple[Moves, Fit]]:
-    """The fit made up to the number asked for. What is added comes last, and has no support."""
+    """The fit made up to the number asked for."""
     moves, space = found.moves, found.moves.space
     fit = yield from moves.fill(found.fit)
     half_cost = (fit.count - found.fit.count) * emitter_cost(0, space) / 2
@@ -177,7 +177,7 @@ class Moves:
             cost += emitter_cost(count, self.space)
             if TRACE:
                 print("   coh", np.degrees(nx.angles(directions[0])[0]).round(1), gain)
-            if gain[0] > cost:
+            if gain[0] > (cost if selection.credible(fit, self.space).all() else cost / 2):
                 return directions
             if gain[0] < cost / 8:
                 break
@@ -207,6 +207,7 @@ class Moves:
     def fill(self, fit: Fit) -> Search[Fit]:
         """Add the best candidates, however weak, until there are as many as were asked for."""
         while fit.count < self.problem.sources:
-            best = (yield from self.inspect(fit)).candidates[0]
-            fit = yield from self.fit(np.hstack([fit.directions, best.directions]))
+            offered = (yield from self.inspect(fit)).candidates
+            spare = selection.least_harmful(offered, fit, self.space)
+            fit = yield from self.fit(np.hstack([fit.directions, spare]))
         return fit

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Index, Mask, Real, Vectors
 from robustdoa_auto import clutter
-from robustdoa_auto.fitting import Fit
+from robustdoa_auto.candidates import Candidate
+from robustdoa_auto.fitting import ROUGH, Fit
 from robustdoa_auto.impulsive import LOUD
 
 EMITTER_EVIDENCE = 8.0
@@ -55,15 +58,36 @@ def credible(fit: Fit, space: nx.SearchSpace) -> Mask:
 
 
 def gains_emitters(grown: Fit, fit: Fit, space: nx.SearchSpace) -> bool:
-    """Whether `grown` has the higher merit, and more credible emitters.
-
-    An imperfect wavefront also wavers, so beside one a new emitter must exceed `MODEL_ERROR`.
-    """
+    """Whether `grown` has more credible emitters, and needs the one that it has last."""
     more = credible(grown, space).sum() > credible(fit, space).sum()
-    leak = fit.emitters.wavefronts.error_variances[0] @ fit.weights.energy[0]
-    on = grown.emitters.signals.duties[0, -1] * fit.noise.weights.shape[2]
-    margin = min(leak, MODEL_ERROR * on)
-    return bool(more and merit(grown, space) > merit(fit, space) + margin)
+    return bool(more and needs(grown, grown.count - 1, fit, space))
+
+
+def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
+    """Whether the emitter earns its cost, both as it stands and against a fit without it."""
+    sent, snapshots = fit.emitters.signals, fit.noise.weights.shape[2]
+    evidence, cost = fit.weights.evidence[0, emitter], emitter_cost(without.count, space)
+    slack = MODEL_ERROR * snapshots * sent.duties[0, emitter]
+    # An imperfect wavefront also wavers, and a spare emitter gains from that.
+    leaks = fit.emitters.wavefronts.error_variances[0] * fit.weights.energy[0]
+    margin = min(np.delete(leaks, emitter).sum(), slack)
+    if isinstance(fit.model, clutter.Clutter):
+        # In the thick of clutter the likelihood hardly tells the two apart. Their powers do.
+        depth = _depths(fit.directions, fit, space)[emitter]
+        power = sent.powers[0, emitter] * sent.duties[0, emitter] * space.array.sensors
+        around = depth * clutter.mean_powers(fit.model)[0].mean()
+        margin += -slack if power > around else 4 * slack * (depth > 1)
+    elif evidence > 2 * cost and not echoes(fit)[0, emitter]:
+        # On long data the scores of two rough fits are uncertain by more than a faint emitter.
+        margin -= ROUGH.score * snapshots
+    return bool(evidence > cost and merit(fit, space) > merit(without, space) + margin)
+
+
+def echoes(fit: Fit) -> Mask:
+    """Which emitters mostly repeat the signal of one with over twice their amplitude, (n, G)."""
+    sent = fit.emitters.signals
+    weaker = 4 * sent.powers[:, :, None] < sent.powers[:, None]
+    return np.asarray((weaker & (nx.power(sent.correlation) > 0.5)).any(axis=2))
 
 
 def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
@@ -77,6 +101,8 @@ def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
     weakest, snapshots = int(np.lexsort([evidence, distinct])[0]), fit.noise.weights.shape[2]
     doubtful = evidence[weakest] < 3 * emitter_cost(fit.count, space) + MODEL_ERROR * snapshots
     found = [weakest] if doubtful or not distinct[weakest] else []
+    if not found and echoes(fit)[0, weakest]:
+        found = [weakest]
     if isinstance(fit.model, clutter.Clutter):
         depths = np.where(evidence < CLEAR_SINR * snapshots, _depths(fit.directions, fit, space), 0)
         if depths.max() > 1 and depths.argmax() not in found:
@@ -84,13 +110,13 @@ def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
     return found
 
 
-def needs(fit: Fit, emitter: int, pruned: Fit, space: nx.SearchSpace) -> bool:
-    """Whether the emitter earns its cost. Where clutter would do about as well, it stays."""
-    evidence, margin = fit.weights.evidence[0, emitter], 0.0
-    if isinstance(fit.model, clutter.Clutter):
-        margin = MODEL_ERROR * min(fit.noise.weights.shape[2], evidence)
-    earned = evidence > emitter_cost(pruned.count, space)
-    return bool(earned and merit(pruned, space) < merit(fit, space) + margin)
+def least_harmful(candidates: Sequence[Candidate], fit: Fit, space: nx.SearchSpace) -> Vectors:
+    """The best candidate, unless it would split an emitter in two on next to no evidence."""
+    for candidate in candidates:
+        apart = (_gaps(candidate.directions[0], fit.directions[0], space) > 1).all()
+        if apart or candidate.gain[0] > EMITTER_EVIDENCE / 2:
+            return candidate.directions
+    return candidates[0].directions
 
 
 def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
@@ -126,7 +152,7 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
     coherence = np.abs(sent.correlation[0, wanted]) * np.sqrt(powers[wanted, None] * powers)
     others = np.setdiff1d(np.flatnonzero(powers + 2 * coherence.max(axis=0) >= harmless), wanted)
     if isinstance(fit.model, clutter.Clutter):
-        if (fit.model.prior * fit.model.levels).sum() * fit.model.eigenvalues[0, -1] >= harmless:
+        if clutter.mean_powers(fit.model)[0, -1] >= harmless:
             return None
     elif len(wanted) + len(others) == fit.count:
         # Slightly uneven noise is interference too, of about the noise's own power.

@@ -18,6 +18,8 @@ from robustdoa.typing import Complex, Real
 
 PAUSE_EVIDENCE = 5.0
 """The log-likelihood that pauses must gain. One spare parameter does so in 0.1% of trials."""
+LEAST_START = 0.3
+"""The least SNR to start from. Too low a power would make the first steps overshoot."""
 
 
 class Signals(NamedTuple):
@@ -44,12 +46,10 @@ class Activity(NamedTuple):
     """Sums over snapshots, (n, G), from each emitter's on/off posterior pi."""
 
     on: Real
-    energy: Real
-    """sum_t pi |E[s | on]|^2."""
-    shrinkage: Real
-    """sum_t pi p / (p + r)."""
-    information: Real
-    """sum_t pi / r^2: the Fisher information about a small p."""
+    power_score: Real
+    """sum_t pi (|s|^2 - p - r) / (p + r)^2."""
+    power_information: Real
+    """sum_t pi / (p + r)^2."""
     evidence: Real
     """The log-likelihood ratio of the on/off prior over no signal."""
     steady_evidence: Real
@@ -76,7 +76,7 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     powers, duties = usual, np.ones(usual.shape)
     for count in {max(1, snapshots >> halvings) for halvings in (0, 1, 3, 5, 7, 10, 14)}:
         duty = count / snapshots
-        power = usual * np.maximum(ranked[..., count - 1] / count - 1, count**-0.5)
+        power = usual * np.maximum(ranked[..., count - 1] / count - 1, LEAST_START)
         evidence = _mixed(_log_ratio(ratios, power[..., None] / noise), np.array(duty)).sum(axis=2)
         evidence -= PAUSE_EVIDENCE * (duty < 1)
         better, best = evidence > best, np.maximum(evidence, best)
@@ -103,26 +103,28 @@ def posterior(grams: Complex, projections: Complex, correlation: Complex, varian
     return Posterior(mean, covariance, (projections.conj() * mean).real.sum(axis=-2) - log_det)
 
 
-def activity(energy: Real, variance: Real, signals: Signals, block: slice, out: Real) -> Activity:
+def activity(
+    energy: Real, variance: Real, signals: Signals, block: slice, out: Real, efficiency: Real | float = 1.0
+) -> Activity:
     """Judge each signal without its own prior, and write the new gamma to `out`.
 
     From |mu|^2 and the diagonal of Sigma, both (n, G, T), the data alone give the estimate
-    mu / (1 - Sigma / gamma), with the variance r = Sigma / (1 - Sigma / gamma).
+    s = mu / (1 - Sigma / gamma), with the variance r = Sigma / (1 - Sigma / gamma). Weights that
+    follow the noise lower that variance by their `efficiency`, which a faint signal needs.
     """
     gaussian = signals.variances[..., block]
     powers, duties = signals.powers[..., None], signals.duties[..., None]
     informed = np.maximum(1 - variance / gaussian, 1e-9)
-    noise = np.maximum(variance / informed, 1e-100)
-    ratios, snr = energy / (informed**2 * noise), powers / noise
+    estimate, noise = energy / informed**2, np.maximum(efficiency * variance / informed, 1e-100)
+    ratios, snr, total = estimate / noise, powers / noise, powers + noise
     log_ratio = _log_ratio(ratios, snr)
-    on, shrinkage = _on_probability(log_ratio, duties), snr / (1 + snr)
+    on = _on_probability(log_ratio, duties)
     evidence = _mixed(log_ratio, duties)
     out[..., block] = noise * _site_snr(on, snr)
     return Activity(
         on=on.sum(axis=2),
-        energy=(on * shrinkage**2 * ratios * noise).sum(axis=2),
-        shrinkage=(on * shrinkage).sum(axis=2),
-        information=(on / noise**2).sum(axis=2),
+        power_score=(on * (estimate - total) / total**2).sum(axis=2),
+        power_information=(on / total**2).sum(axis=2),
         evidence=evidence.sum(axis=2),
         steady_evidence=_log_ratio(ratios, duties * snr).sum(axis=2),
         prior_gain=np.minimum(evidence - _log_ratio(ratios, gaussian / noise), 0).sum(axis=2),
@@ -131,13 +133,13 @@ def activity(energy: Real, variance: Real, signals: Signals, block: slice, out: 
 
 
 def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -> Signals:
-    """q = mean pi, p = sum pi |E[s | on]|^2 / sum pi p / (p + r), C from sum_t E[s s^H].
+    """q = mean pi, a step of Fisher scoring in p, and C from sum_t E[s s^H].
 
-    That step in p has EM's fixed point, and does not crawl at low SNR. A power under its own
-    standard error is held there, so that a spare direction stays defined.
+    A power under its own standard error is held there, so that a spare direction stays defined.
     """
-    on = sums.on + 1e-9
-    powers = np.maximum(sums.energy / (sums.shrinkage + 1e-200), (sums.information + 1e-9) ** -0.5)
+    information, on = sums.power_information + 1e-9 / signals.powers**2, sums.on
+    powers = signals.powers + sums.power_score / information
+    powers = np.maximum(powers, np.minimum(information**-0.5, signals.powers))
     duties = np.clip(on, 0.5, variances.shape[2]) / variances.shape[2]
     steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
     powers = np.where(steady, powers * duties, powers)
