@@ -77,6 +77,8 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
     coloured = yield from _clutter_moves(plain, fit)
     likeliest = selection.least_like_clutter(fit, problem.sources, space)
     other = yield from coloured.fit(fit.directions[:, likeliest])
+    if selection.is_white(other):
+        return Outcome(plain, fit, _impulsive(fit))
     for emitter in selection.left_behind(fit, other, space):
         grown = yield from coloured.fit(np.hstack([other.directions, fit.directions[:, [emitter]]]))
         other = max(other, grown, key=lambda rival: merit(rival, space))

@@ -17,6 +17,8 @@ EMITTER_EVIDENCE = 8.0
 """Noise gains a spare emitter this much, beside the log of the beams searched, once in 3,000."""
 MODEL_ERROR = 0.05
 """The log-likelihood a snapshot that decides nothing, because no model is true of real data."""
+GHOST_GAIN = 0.2
+"""What a ghost can gain a snapshot from multipath or clutter: as much as a source at 0.75 SINR."""
 RESOLVED = 4.0
 """Two emitters are one unless a beam, or this many times their errors, lies between them."""
 PHASE_MATCH = 0.8
@@ -67,17 +69,17 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     """Whether the emitter earns its cost, both as it stands and against a fit without it."""
     sent, snapshots = fit.emitters.signals, fit.noise.weights.shape[2]
     evidence, cost = fit.weights.evidence[0, emitter], emitter_cost(without.count, space)
-    slack = MODEL_ERROR * snapshots * sent.duties[0, emitter]
+    slack = GHOST_GAIN * snapshots * sent.duties[0, emitter]
     # An imperfect wavefront also wavers, and a spare emitter gains from that.
     leaks = fit.emitters.wavefronts.error_variances[0] * fit.weights.energy[0]
-    margin = min(np.delete(leaks, emitter).sum(), slack)
+    margin = min(space.array.sensors * leaks.sum(), slack)
     if isinstance(fit.model, clutter.Clutter):
         # In the thick of clutter the likelihood hardly tells the two apart. Their powers do.
         depth = _depths(fit.directions, fit, space)[emitter]
         power = sent.powers[0, emitter] * sent.duties[0, emitter] * space.array.sensors
         around = depth * clutter.mean_powers(fit.model)[0].mean()
-        margin += -slack if power > around else 4 * slack * (depth > 1)
-    elif evidence > 2 * cost and not echoes(fit)[0, emitter]:
+        margin += -MODEL_ERROR * min(snapshots, evidence) if power > around else slack * (depth > 1)
+    elif 2 * cost < evidence < MODEL_ERROR * snapshots and not echoes(fit)[0, emitter]:
         # On long data the scores of two rough fits are uncertain by more than a faint emitter.
         margin -= ROUGH.score * snapshots
     return bool(evidence > cost and merit(fit, space) > merit(without, space) + margin)
@@ -169,6 +171,11 @@ def may_hide_clutter(fit: Fit, colour: float) -> bool:
     precisions = fit.noise.weights.max(axis=1)
     among_bursts = (duties < 1) & (LOUD * precisions.min() < precisions.max())
     return bool(colour > 3 or weak.any() or among_bursts.any() or 2 * fit.count >= sensors)
+
+
+def is_white(coloured: Fit) -> bool:
+    assert isinstance(coloured.model, clutter.Clutter)
+    return bool(clutter.colour_evidence(coloured.model)[0] < MODEL_ERROR)
 
 
 def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
