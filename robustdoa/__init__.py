@@ -6,7 +6,7 @@ Names load on first use, so that `robustdoa --help` imports neither NumPy nor a 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "arrays": ["Array", "sparse_line", "uca", "ula", "ura"],

@@ -81,7 +81,11 @@ def tidy(found: Estimate, items: int, problem: Problem) -> Estimate:
 def _without_elevation(found: Estimate) -> Estimate:
     left_out = found.left_out and _without_elevation(found.left_out)
     return replace(
-        found, elevations=None, elevation_errors=None, elevation_noise_errors=None, left_out=left_out
+        found,
+        elevations=None,
+        elevation_errors=None,
+        elevation_noise_errors=None,
+        left_out=left_out,
     )
 
 

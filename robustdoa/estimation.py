@@ -15,7 +15,9 @@ from robustdoa.batches import run_stack
 from robustdoa.doubts import edge_doubt, outside_doubt
 from robustdoa.errors import InputError, NotApplicable, describe, log, warn
 from robustdoa.interfaces import Estimator, FunctionEstimator, SourceCounter
+from robustdoa.misfit import misfit_doubt, with_misfit
 from robustdoa.numerics.ambiguity import ambiguity
+from robustdoa.offsets import offset_doubt
 from robustdoa.problem import Problem, search_region
 from robustdoa.registry import create, registry, resolve
 from robustdoa.results import Estimate, with_batch_shape
@@ -64,7 +66,9 @@ def estimate(
     stack = data.reshape(-1, *data.shape[-2:])
     found, error = plan.attempt(stack)
     report_failures(found, plan.name, "items", error)
-    if doubt := edge_doubt(found, problem) or outside_doubt(stack, problem):
+    found = with_misfit(stack, found, problem)
+    doubt = offset_doubt(stack, found, problem) or edge_doubt(found, problem)
+    if doubt := doubt or outside_doubt(stack, problem) or misfit_doubt(found, problem):
         warn(doubt)
     return with_batch_shape(found, data.shape[:-2])
 

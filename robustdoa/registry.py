@@ -182,10 +182,10 @@ def _check_offer(name: object, cls: object, base: type[Component]) -> None:
     if inspect.isabstract(cls):
         missing = ", ".join(sorted(getattr(cls, "__abstractmethods__", ())))
         raise InputError(f"'{name}' lacks the method {missing}. Write it.")
-    if cls.__module__.partition(".")[0] not in _built_in_modules():
+    if cls.__module__.partition(".")[0] not in built_in_modules():
         options_of(cls)  # A stranger's unusable annotation should show here, not mid-study.
 
 
 @cache
-def _built_in_modules() -> set[str]:
+def built_in_modules() -> set[str]:
     return {point.module for point in metadata.distribution(GROUP).entry_points}

@@ -52,12 +52,16 @@ def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     energy = np.empty(x.shape[::2])
     sums = add_up(_residuals(x, columns, sources, noise, b, energy) for b in blocks(x))
     # Robust weights lower both forms alike; only their shapes are compared.
-    total, spare = noise.weights.sum(axis=2), x.shape[1] - fit.count
+    total, spare = noise.weights.sum(axis=2), x.shape[1] - fit.size
     sizes = [(nx.diagonal(form).real / total).sum(axis=1) for form in sums]
-    forms = np.stack([sums.observed * (sizes[1] / (sizes[0] + 1e-200))[:, None, None], sums.expected])
+    forms = np.stack(
+        [sums.observed * (sizes[1] / (sizes[0] + 1e-200))[:, None, None], sums.expected]
+    )
     snapshots = _effective_count(noise.weights.mean(axis=1))
     # Under white noise this has the mean m^2 and the variance 2 m^2.
-    colour = snapshots * (nx.power(forms[0] - forms[1]) / (total[:, None] * total[..., None])).sum(axis=(1, 2))
+    colour = snapshots * (nx.power(forms[0] - forms[1]) / (total[:, None] * total[..., None])).sum(
+        axis=(1, 2)
+    )
     found = [
         *steady(nx.adjoint(noise.basis) @ forms @ noise.basis, fit.directions, snapshots, space),
         intermittent(x, columns, fit, _excess_snr(energy, noise.weights, spare), space),
@@ -67,7 +71,9 @@ def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     return Inspection(tuple(found), (colour / spare - spare) / np.sqrt(2))
 
 
-def steady(forms: Complex, known: Vectors, snapshots: Real, space: nx.SearchSpace) -> Iterator[Candidate]:
+def steady(
+    forms: Complex, known: Vectors, snapshots: Real, space: nx.SearchSpace
+) -> Iterator[Candidate]:
     """Directions with a large rho = sum |a^H u|^2 / sum a^H R^-1 a, from those two forms.
 
     The gain is that of one variance rho beside m - 1 others, over one for all m = L - G.
@@ -79,7 +85,9 @@ def steady(forms: Complex, known: Vectors, snapshots: Real, space: nx.SearchSpac
         yield Candidate(directions, snapshots * (-np.log(rho) - (spare - 1) * np.log(others)))
 
 
-def intermittent(x: Complex, columns: Complex, fit: Fit, snr: Real, space: nx.SearchSpace) -> Candidate:
+def intermittent(
+    x: Complex, columns: Complex, fit: Fit, snr: Real, space: nx.SearchSpace
+) -> Candidate:
     """The direction that best explains the loud snapshots, which the noise took for bursts.
 
     Only a snapshot's shape counts. If cos^2 is the match of its m residual dimensions with a,
@@ -99,7 +107,10 @@ def intermittent(x: Complex, columns: Complex, fit: Fit, snr: Real, space: nx.Se
             picked = loudest[items, start : min(start + length, counts[items].max())]
             ratios = _shape_ratios(x, items, picked, steering, snr, *own)
             evidence += np.stack([np.log1p(duty * (ratios - 1)).sum(axis=2) for duty in DUTIES])
-        best[items], gains[items] = np.max(evidence, axis=0).argmax(axis=1), np.max(evidence, axis=(0, 2))
+        best[items], gains[items] = (
+            np.max(evidence, axis=0).argmax(axis=1),
+            np.max(evidence, axis=(0, 2)),
+        )
     return Candidate(grid[best, None], gains)
 
 
@@ -117,7 +128,9 @@ def within_speckle(fit: clutter.Clutter, space: nx.SearchSpace) -> Iterator[Cand
     forms = forms * fit.sensor_gains[:, None] * fit.sensor_gains[..., None]
     for directions, ratio in _largest_ratios(forms, fit.emitters.wavefronts.directions, space):
         rho, strength = np.maximum(ratio, 1), clutter.PRIOR_SNAPSHOTS * inverse.shape[1]
-        yield Candidate(directions, np.where(narrow, np.inf, strength * (np.log(rho) - 1 + 1 / rho)))
+        yield Candidate(
+            directions, np.where(narrow, np.inf, strength * (np.log(rho) - 1 + 1 / rho))
+        )
 
 
 def coherent(sources: Emitters, energy: Real, known: Vectors, space: nx.SearchSpace) -> Candidate:
@@ -128,11 +141,16 @@ def coherent(sources: Emitters, energy: Real, known: Vectors, space: nx.SearchSp
     """
     fronts, roots = sources.wavefronts, np.sqrt(energy + 1e-100)
     grams = sources.signals.correlation * roots[:, :, None] * roots[:, None]
-    precision = np.linalg.inv(np.linalg.inv(grams) + fronts.error_variances[:, None] * np.eye(roots.shape[1]))
+    precision = np.linalg.inv(
+        np.linalg.inv(grams) + fronts.error_variances[:, None] * np.eye(roots.shape[1])
+    )
     columns = fronts.columns(space)
     scatter = columns @ precision @ nx.adjoint(columns)
     directions = nx.refine_directions(scatter, nx.add_direction(scatter, known, space), space, 1e-2)
-    before, after = (np.abs(nx.trace(nx.complement(space.steering(d)) @ scatter)) + 1e-9 for d in (fronts.directions, directions))
+    before, after = (
+        np.abs(nx.trace(nx.complement(space.steering(d)) @ scatter)) + 1e-9
+        for d in (fronts.directions, directions)
+    )
     # `before` is about the number of complex values that show the errors.
     spent = (directions.shape[1] - roots.shape[1]) * (1 + space.dims / 2)
     return Candidate(directions, np.maximum(before - spent, 0) * np.log(before / after))
@@ -146,7 +164,9 @@ def signal_subspace(x: Complex, weights: Real) -> tuple[Complex, Index]:
     sensors, trust = x.shape[1], weights.min(axis=1)
     scatter = sum(nx.covariance(x[..., b], trust[:, b]) * trust[:, b].shape[1] for b in blocks(x))
     values = np.linalg.eigvalsh(nx.loaded(np.asarray(scatter), 1e-9))
-    gaps = (values[:, 1:] > EIGENVALUE_GAP * values[:, :-1]) & (_effective_count(trust) > 2 * sensors)[:, None]
+    gaps = (values[:, 1:] > EIGENVALUE_GAP * values[:, :-1]) & (
+        _effective_count(trust) > 2 * sensors
+    )[:, None]
     return np.asarray(scatter), np.where(gaps.any(axis=1), sensors - 1 - gaps.argmax(axis=1), 0)
 
 
@@ -154,7 +174,9 @@ def _effective_count(weights: Real) -> Real:
     return np.asarray(weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1))
 
 
-def _largest_ratios(forms: Complex, known: Vectors, space: nx.SearchSpace) -> list[tuple[Vectors, Real]]:
+def _largest_ratios(
+    forms: Complex, known: Vectors, space: nx.SearchSpace
+) -> list[tuple[Vectors, Real]]:
     """The grid point (n, 1, 3) with the largest a^H forms[0] a / a^H forms[1] a, and that ratio.
 
     Then the same outside the beams of the known directions, whose flanks could hide it.
@@ -179,7 +201,9 @@ def _fitted(
     return y - columns @ given.mean, given.covariance, grams
 
 
-def _residuals(x: Complex, columns: Complex, sources: Emitters, noise: Whitening, block: slice, energy: Real) -> _Residuals:
+def _residuals(
+    x: Complex, columns: Complex, sources: Emitters, noise: Whitening, block: slice, energy: Real
+) -> _Residuals:
     """The sums over one block. It writes sum_l w |x - B mu|^2 to that block of `energy`."""
     weights, sent = noise.weights[..., block], sources.signals
     residual, covariance, _ = _fitted(
@@ -189,7 +213,9 @@ def _residuals(x: Complex, columns: Complex, sources: Emitters, noise: Whitening
     energy[:, block] = (weights * nx.power(residual)).sum(axis=1)
     # R^-1 = W - W B Sigma B^H W
     left = (columns[..., None] * weights[:, :, None]).reshape(items, sensors, -1)
-    right = (columns @ covariance.reshape(items, count, left.shape[2])).reshape(items, sensors, count, weights.shape[2])
+    right = (columns @ covariance.reshape(items, count, left.shape[2])).reshape(
+        items, sensors, count, weights.shape[2]
+    )
     expected = -(right * weights[:, :, None]).reshape(left.shape) @ nx.adjoint(left)
     nx.diagonal(expected)[...] += weights.sum(axis=2)
     return _Residuals(whitened @ nx.adjoint(whitened), expected)
@@ -203,11 +229,19 @@ def _excess_snr(energy: Real, weights: Real, spare: int) -> Real:
 
 
 def _shape_ratios(
-    x: Complex, items: Index, picked: Index, steering: Complex, snr: Real,
-    columns: Complex, sent: signals.Signals, noise: Whitening,
+    x: Complex,
+    items: Index,
+    picked: Index,
+    steering: Complex,
+    snr: Real,
+    columns: Complex,
+    sent: signals.Signals,
+    noise: Whitening,
 ) -> Real:
     """The likelihood ratio of each grid point in each picked snapshot, (n, points, picked)."""
-    weights, variances = (np.take_along_axis(v, picked[:, None], 2) for v in (noise.weights, sent.variances))
+    weights, variances = (
+        np.take_along_axis(v, picked[:, None], 2) for v in (noise.weights, sent.variances)
+    )
     y = noise.basis @ x[items[:, None], :, picked].mT
     residual, covariance, grams = _fitted(y, columns, weights, sent.correlation, variances)
     rows, rho = nx.adjoint(steering), snr[items[:, None], picked][:, None]
@@ -215,7 +249,9 @@ def _shape_ratios(
     own = nx.power(rows) @ weights
     absorbed = (np.einsum("npgt,nght->npht", cross, covariance) * cross.conj()).real.sum(axis=2)
     energy = (weights * nx.power(residual)).sum(axis=1, keepdims=True) + 1e-100
-    match = nx.power(rows @ (weights * residual)) / (np.maximum(own - absorbed, 1e-9 * own) * energy)
+    match = nx.power(rows @ (weights * residual)) / (
+        np.maximum(own - absorbed, 1e-9 * own) * energy
+    )
     spare = x.shape[1] - np.einsum("nght,nhgt->nt", covariance, grams).real[:, None]
     log_ratio = -spare * np.log1p(-np.minimum(match, 1) * rho / (1 + rho)) - np.log1p(rho)
     return np.asarray(np.exp(np.minimum(log_ratio, 200)))

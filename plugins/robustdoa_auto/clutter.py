@@ -73,7 +73,9 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -
     noise_power = np.maximum(nx.typical(left, 0.15), FLOOR)
     trust = 1 / np.maximum(left / noise_power[:, None], 1)
     loud = 1 + 1e-9 - trust
-    speckle, target = _completed(nx.covariance(residual, trust * loud**2), columns, loud.sum(axis=1), space)
+    speckle, target = _completed(
+        nx.covariance(residual, trust * loud**2), columns, loud.sum(axis=1), space
+    )
     # Long data show the gaps between few levels, and a spare emitter would fill them.
     lowest, count = 0.3 * noise_power, RUNGS if x.shape[2] <= 200 else 3 * RUNGS // 2
     rungs = lowest[:, None] * levels.ladder(np.maximum(2 * left.max(1) / lowest, 30), count - 1)
@@ -108,7 +110,11 @@ def step(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Clutter:
     scale = 2 * x.shape[2] * np.log(fit.sensor_gains).sum(axis=1)
     return fit._replace(
         emitters=sources,
-        score=sums.log_likelihood + gain + scale - _divergence(fit) - _occam_factor(fit, sums.counts),
+        score=sums.log_likelihood
+        + gain
+        + scale
+        - _divergence(fit)
+        - _occam_factor(fit, sums.counts),
         noise_power=np.maximum(fit.noise_power * np.clip(growth, 0.01, 100), FLOOR),
         eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
         eigenvectors=fit.eigenvectors @ turn,
@@ -142,7 +148,9 @@ def colour_evidence(fit: Clutter) -> Real:
     return np.asarray((fit.prior * loss).sum(axis=1))
 
 
-def _completed(scatter: Complex, columns: Complex, snapshots: Real, space: nx.SearchSpace) -> tuple[Complex, Spread]:
+def _completed(
+    scatter: Complex, columns: Complex, snapshots: Real, space: nx.SearchSpace
+) -> tuple[Complex, Spread]:
     """A first S and S_0 from the residual's scatter, which says nothing along B.
 
     There S follows S_0: S^-1 = scatter^+ + S_0^-1 B (B^H S_0^-1 B)^-1 B^H S_0^-1.
@@ -190,7 +198,7 @@ def _posteriors(
 
 def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances: Real) -> _Sums:
     """The E-step on one block of y = basis @ x. It writes that block of `variances`."""
-    (items, sensors, _), precisions = y.shape, _precisions(fit)
+    precisions = _precisions(fit)
     given, chances, evidence = _posteriors(y, columns, fit, block)
     weighted = given.mean * chances[:, :, None]
     own_variance = np.einsum("nkggt->nkgt", given.covariance).real

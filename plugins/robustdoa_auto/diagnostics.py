@@ -32,9 +32,16 @@ def ranking(fit: Fit, kinds: Tensor, supported: Tensor) -> Index:
 
 
 def powers(fit: Fit, space: nx.SearchSpace) -> Real:
-    """Each emitter's power at the mean sensor while it is on, (n, G)."""
-    gains = nx.power(fit.emitters.wavefronts.columns(space)).mean(axis=1)
-    return np.asarray(fit.emitters.signals.powers * gains)
+    """Each emitter's power at the mean sensor while it is on, (n, G).
+
+    Steering errors leak about epsilon p / L of a strong emitter into another's signal. A
+    correlated part of up to five times that is taken to be this leak.
+    """
+    sent, fronts = fit.emitters.signals, fit.emitters.wavefronts
+    leaks = 5 * fronts.error_variances * sent.powers / space.array.sensors
+    shared = nx.power(sent.correlation) * (sent.powers[:, :, None] < sent.powers[:, None])
+    leaked = np.where(shared * sent.powers[..., None] < leaks[:, None], shared, 0).max(axis=2)
+    return np.asarray(sent.powers * (1 - leaked) * nx.power(fronts.columns(space)).mean(axis=1))
 
 
 def snapshot_weights(fit: Fit, space: nx.SearchSpace) -> Real:

@@ -46,7 +46,9 @@ def update(
     emitters: Emitters, sums: EmitterSums, variances: Real, basis: Complex, space: nx.SearchSpace
 ) -> tuple[Emitters, Real]:
     """The M-step, and what the emitters' priors add to the log-evidence."""
-    step = wavefronts.step(emitters.wavefronts, sums.regression, sums.activity.overlap, basis, space)
+    step = wavefronts.step(
+        emitters.wavefronts, sums.regression, sums.activity.overlap, basis, space
+    )
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
     gain = signals.log_prior_gain(emitters.signals, sums.activity) - step.penalty
     return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), gain
@@ -66,7 +68,10 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitt
     estimates, noise = least_squares(x, columns, weights)
     sent = signals.begin(estimates, noise)
     means = estimates * (sent.variances / (sent.variances + noise))
-    sums = add_up(_regress(x[..., b], columns, estimates[..., b], means[..., b], weights[..., b]) for b in blocks(x))
+    sums = add_up(
+        _regress(x[..., b], columns, estimates[..., b], means[..., b], weights[..., b])
+        for b in blocks(x)
+    )
     on = sent.variances > 0.5 * np.minimum(noise, sent.powers[..., None])
     identity = np.tile(np.eye(sensors, dtype=complex), (items, 1, 1))
     step = wavefronts.step(fronts, sums, on @ nx.power(means).mT, identity, space)
@@ -74,7 +79,9 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitt
     columns = step.wavefronts.columns(space)
     weights = _reweighted(x, columns, weights)
     sent = signals.begin(*least_squares(x, columns, weights))
-    return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), weights
+    return Emitters(
+        step.wavefronts, sent, step.information, step.error_shares, step.length
+    ), weights
 
 
 def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Real]:
@@ -84,7 +91,9 @@ def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex,
     ridge = (1 + 1e-10 * np.eye(shape[1]))[..., None]
     for b in blocks(x):
         inverse = nx.invert_each(nx.weighted_grams(columns, weights[..., b]) * ridge)[0]
-        estimates[..., b] = nx.apply_each(inverse, nx.adjoint(columns) @ (weights[..., b] * x[..., b]))
+        estimates[..., b] = nx.apply_each(
+            inverse, nx.adjoint(columns) @ (weights[..., b] * x[..., b])
+        )
         variances[..., b] = np.einsum("nggt->ngt", inverse).real
     return estimates, variances
 
@@ -102,14 +111,18 @@ def _reweighted(x: Complex, columns: Complex, weights: Real) -> Real:
     heavy = kurtosis > 2 + max(3 * 2 / np.sqrt(spare * snapshots), 0.1)
     variances = np.zeros(x.shape) + mean
     if heavy.any():
-        x, columns, weights = (x, columns, weights) if heavy.all() else nx.take((x, columns, weights), heavy)
+        x, columns, weights = (
+            (x, columns, weights) if heavy.all() else nx.take((x, columns, weights), heavy)
+        )
         left = nx.power(x - columns @ least_squares(x, columns, weights)[0]) * (sensors / spare)
         by_snapshot = nx.typical(left.mT) / np.log(2)
         by_snapshot = np.maximum(by_snapshot, nx.typical(by_snapshot, 0.25)[:, None])
         variances[heavy] = np.maximum(left / 2, np.maximum(by_snapshot, FLOOR)[:, None])
-    return 1 / variances
+    return np.asarray(1 / variances)
 
 
-def _regress(x: Complex, columns: Complex, estimates: Complex, means: Complex, weights: Real) -> Regression:
+def _regress(
+    x: Complex, columns: Complex, estimates: Complex, means: Complex, weights: Real
+) -> Regression:
     score = (weights * (x - columns @ estimates)) @ nx.adjoint(means)
     return Regression(score, nx.weighted_grams(nx.adjoint(means), weights.mT))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     space, (data, scale) = problem.space, _prepared(x)
     found = yield from search.find(data, problem)
     moves, fit = yield from search.filled(data, found)
-    supported = np.argsort(np.argsort(-fit.weights.evidence)) < found.fit.count
+    supported = np.argsort(np.argsort(-fit.weights.evidence)) < found.fit.size
     kinds = diagnostics.emitter_kinds(fit, space)
     wanted, others = np.split(diagnostics.ranking(fit, kinds, supported)[0], [problem.sources])
 
@@ -84,7 +85,9 @@ def _described(x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace) -> Sear
 
 
 def _only(found: rd.Estimate, emitters: Index) -> rd.Estimate:
-    columns = {name: value for name, value in vars(found).items() if isinstance(value, np.ndarray)}
+    columns: dict[str, Any] = {
+        name: value for name, value in vars(found).items() if isinstance(value, np.ndarray)
+    }
     return replace(found, **{name: value[:, emitters] for name, value in columns.items()})
 
 

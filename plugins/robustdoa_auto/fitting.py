@@ -32,8 +32,6 @@ DIVERGENCE = 0.5
 """A step that loses this much log-likelihood a snapshot is undone, and ends the fit."""
 
 
-
-
 class Weights(NamedTuple):
     """How much each emitter matters, (n, G)."""
 
@@ -65,7 +63,8 @@ class Fit(NamedTuple):
         return self.emitters.wavefronts.directions
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
+        """The number of emitters."""
         return int(self.directions.shape[1])
 
     @property
@@ -86,10 +85,15 @@ def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpac
     def advance(x: Complex, state: tuple[Model, Model]) -> tuple[tuple[Model, Model], Mask]:
         """A step scores the parameters that it starts from, so going back takes the pair."""
         older, old = state
-        new = clutter.step(x, old, space) if isinstance(old, Clutter) else impulsive.step(x, old, space)
+        new = (
+            clutter.step(x, old, space)
+            if isinstance(old, Clutter)
+            else impulsive.step(x, old, space)
+        )
         change = (new.score - old.score) / x.shape[2]
         done = (np.abs(change) < tolerance.score) & (new.emitters.step_length < tolerance.angle**2)
-        if (diverged := change < -DIVERGENCE).any():
+        # The first steps may swing, as the rough start gives way.
+        if (diverged := (change < -DIVERGENCE) & np.isfinite(older.score)).any():
             new = nx.choose(diverged, older._replace(score=old.score), new)
         return (old, new), done | diverged
 
@@ -109,9 +113,18 @@ def _weigh(x: Complex, columns: Complex, model: Model, noise: Whitening, block: 
     weights, variances = noise.weights[..., block], sent.variances[..., block]
     grams = nx.weighted_grams(columns, weights)
     projections = nx.adjoint(columns) @ (weights * (noise.basis @ x[..., block]))
-    given = signals.posterior(grams, projections, np.eye(columns.shape[2], dtype=complex), variances)
+    given = signals.posterior(
+        grams, projections, np.eye(columns.shape[2], dtype=complex), variances
+    )
     energy, own = nx.power(given.mean), np.einsum("nggt->ngt", given.covariance).real
-    activity = signals.activity(energy, own, sent._replace(variances=variances), slice(None), np.empty(own.shape), model.efficiency[:, None, None])
+    activity = signals.activity(
+        energy,
+        own,
+        sent._replace(variances=variances),
+        slice(None),
+        np.empty(own.shape),
+        model.efficiency[:, None, None],
+    )
     gains = np.einsum("nggt->ngt", grams).real
     precision = gains / nx.power(columns).sum(axis=1)[..., None]
     terms = np.log1p(energy * gains), energy * precision, precision, given.mean * precision

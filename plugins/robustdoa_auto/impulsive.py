@@ -172,7 +172,9 @@ def _expect(
     )
 
 
-def _level_posterior(error: Real, uncertainty: Real, fit: Impulsive) -> tuple[Real, Real, _LevelSums]:
+def _level_posterior(
+    error: Real, uncertainty: Real, fit: Impulsive
+) -> tuple[Real, Real, _LevelSums]:
     """Weigh each level v by CN(sqrt(e); 0, v + h), for bursts and spikes jointly.
 
     Returns E[1 / (v + h)] for each sample, (n, L, T), each snapshot's log-evidence, and sums.
@@ -203,13 +205,17 @@ def _level_posterior(error: Real, uncertainty: Real, fit: Impulsive) -> tuple[Re
     expected_by_level = density.sum(axis=2) * fit.levels
     density *= precision
     observed = (ladder.mT @ density).reshape(error.shape) * error
-    return mean_precision, evidence, _LevelSums(
-        burst_counts=bursts.sum(axis=2),
-        spike_counts=fit.spike_prior * ((_ABOVE * pairs).sum(axis=1) + under_burst),
-        observed_by_sensor=observed.sum(axis=2),
-        expected_by_sensor=expected.sum(axis=2),
-        observed_by_level=(density @ errors.mT)[..., 0] * fit.levels,
-        expected_by_level=expected_by_level,
+    return (
+        mean_precision,
+        evidence,
+        _LevelSums(
+            burst_counts=bursts.sum(axis=2),
+            spike_counts=fit.spike_prior * ((_ABOVE * pairs).sum(axis=1) + under_burst),
+            observed_by_sensor=observed.sum(axis=2),
+            expected_by_sensor=expected.sum(axis=2),
+            observed_by_level=(density @ errors.mT)[..., 0] * fit.levels,
+            expected_by_level=expected_by_level,
+        ),
     )
 
 
@@ -226,7 +232,9 @@ def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
     growth = sums.levels.observed_by_sensor / sums.levels.expected_by_sensor
     variances = np.clip(growth, 0.01, 100) / sums.weight
     relative = variances / nx.typical(variances)[:, None]
-    significant = np.abs(np.log(relative)) > np.maximum(SENSOR_SIGNIFICANCE / np.sqrt(snapshots), np.log(least)[:, None])
+    significant = np.abs(np.log(relative)) > np.maximum(
+        SENSOR_SIGNIFICANCE / np.sqrt(snapshots), np.log(least)[:, None]
+    )
     return np.where(significant, np.maximum(relative, 0.05), 1.0)
 
 

@@ -33,9 +33,18 @@ def standard_errors(x: Complex, fit: Fit, space: nx.SearchSpace) -> StandardErro
     # The noise and the signals were fitted to these same snapshots, which flatters them.
     efficiency = fit.model.efficiency / (1 + 1 / x.shape[2]) ** 2
     noise = np.linalg.inv(nx.loaded(efficiency[:, None, None] * information, 1e-14))
-    factors = np.tile(np.sqrt(fit.emitters.error_shares * _widening(fit, space) * _multipath(x, fit, space)), space.dims)
-    array = np.linalg.inv(nx.loaded(fit.emitters.information, 1e-14)) * factors[:, None] * factors[..., None]
-    return StandardErrors(*(np.stack(space.angle_errors(fit.directions, c), axis=1) for c in (noise + array, noise)))
+    factors = np.tile(
+        np.sqrt(fit.emitters.error_shares * _widening(fit, space) * _multipath(x, fit, space)),
+        space.dims,
+    )
+    array = (
+        np.linalg.inv(nx.loaded(fit.emitters.information, 1e-14))
+        * factors[:, None]
+        * factors[..., None]
+    )
+    return StandardErrors(
+        *(np.stack(space.angle_errors(fit.directions, c), axis=1) for c in (noise + array, noise))
+    )
 
 
 def _noise_information(x: Complex, fit: Fit, block: slice, space: nx.SearchSpace) -> Real:
@@ -43,16 +52,22 @@ def _noise_information(x: Complex, fit: Fit, block: slice, space: nx.SearchSpace
 
     R_t^-1 = W - W B Sigma B^H W, with each signal that is on taken as wholly unknown.
     """
-    basis, weights, count = fit.noise.basis, fit.noise.weights[..., block], fit.count
+    basis, weights, count = fit.noise.basis, fit.noise.weights[..., block], fit.size
     sent, columns = fit.emitters.signals, fit.emitters.wavefronts.columns(space)
     slopes = space.slopes(fit.directions, space.steering(fit.directions))
     grams = nx.weighted_grams(basis @ np.concatenate([columns, slopes], axis=2), weights)
     own, cross = grams[:, :count, :count], grams[:, :count, count:]
     projections = nx.adjoint(basis @ columns) @ (weights * (basis @ x[..., block]))
     variances = sent.variances[..., block]
-    mean = np.tile(signals.posterior(own, projections, sent.correlation, variances).mean, (space.dims, 1))
-    unknown = signals.posterior(own, projections, np.eye(count, dtype=complex), 100 * variances).covariance
-    absorbed = np.einsum("ngit,ngjt->nijt", cross.conj(), np.einsum("nght,nhjt->ngjt", unknown, cross))
+    mean = np.tile(
+        signals.posterior(own, projections, sent.correlation, variances).mean, (space.dims, 1)
+    )
+    unknown = signals.posterior(
+        own, projections, np.eye(count, dtype=complex), 100 * variances
+    ).covariance
+    absorbed = np.einsum(
+        "ngit,ngjt->nijt", cross.conj(), np.einsum("nght,nhjt->ngjt", unknown, cross)
+    )
     left = (grams[:, count:, count:] - absorbed) * mean.conj()[:, :, None] * mean[:, None]
     total: Real = 2 * left.real.sum(axis=3)
     return total
@@ -72,10 +87,12 @@ def _widening(fit: Fit, space: nx.SearchSpace) -> Real:
     relative -= relative.mean(axis=1, keepdims=True)
     gain, phase = (relative.real**2).sum(axis=1), (relative.imag**2).sum(axis=1)
     slopes = nx.power(space.slopes(fit.directions, space.steering(fit.directions)))
-    slopes = slopes.reshape(*relative.shape[:2], space.dims, fit.count).sum(axis=2)
+    slopes = slopes.reshape(*relative.shape[:2], space.dims, fit.size).sum(axis=2)
     leverage = slopes / (slopes.sum(axis=1, keepdims=True) + 1e-200)
-    outer = (leverage * nx.power(relative)).sum(axis=1) * space.array.sensors / (gain + phase + 1e-200)
-    gain_dof = space.array.sensors - fit.count
+    outer = (
+        (leverage * nx.power(relative)).sum(axis=1) * space.array.sensors / (gain + phase + 1e-200)
+    )
+    gain_dof = space.array.sensors - fit.size
     phase_dof = gain_dof - space.dims
     weight = PHASE_WEIGHT if phase_dof > 0 else 0.0
     pooled = weight * phase / max(phase_dof, 1) + (1 - weight) * gain / gain_dof
@@ -98,10 +115,14 @@ def _multipath(x: Complex, fit: Fit, space: nx.SearchSpace) -> Real:
     residual = x - columns @ least_squares(x, columns, weights)[0]
     residual *= weights / levelling / np.sqrt(weights.max(axis=1, keepdims=True))
     scatter = nx.covariance(residual)
-    slopes = nx.complement(levelling * columns) @ (levelling * space.slopes(fit.directions, space.steering(fit.directions)))
-    along = (slopes.conj() * (scatter @ slopes)).real.sum(axis=1) / (nx.power(slopes).sum(axis=1) + 1e-200)
-    along = along.reshape(items, space.dims, fit.count)
-    spare = sensors - fit.count - space.dims
+    slopes = nx.complement(levelling * columns) @ (
+        levelling * space.slopes(fit.directions, space.steering(fit.directions))
+    )
+    along = (slopes.conj() * (scatter @ slopes)).real.sum(axis=1) / (
+        nx.power(slopes).sum(axis=1) + 1e-200
+    )
+    along = along.reshape(items, space.dims, fit.size)
+    spare = sensors - fit.size - space.dims
     others = (nx.trace(scatter)[:, None] - along.sum(axis=1)) / max(spare, 1)
     ratio = along.mean(axis=1) / np.maximum(others, 1e-200) if spare > 0 else 1 + 0 * others
     return np.asarray(np.clip(ratio, 1, sensors))

@@ -24,7 +24,6 @@ SAMPLE_SNAPSHOTS = 1500
 """Data over twice this long are searched on a sample first, and then on every snapshot."""
 MOST_COHERENT = 3
 """One step of growth splits a wavefront into at most this many more plane waves."""
-TRACE = False
 
 
 class Outcome(NamedTuple):
@@ -44,7 +43,7 @@ def filled(x: Complex, found: Outcome) -> Search[tuple[Moves, Fit]]:
     """The fit made up to the number asked for."""
     moves, space = found.moves, found.moves.space
     fit = yield from moves.fill(found.fit)
-    half_cost = (fit.count - found.fit.count) * emitter_cost(0, space) / 2
+    half_cost = (fit.size - found.fit.size) * emitter_cost(0, space) / 2
     if found.coloured and merit(fit, space) < merit(found.fit, space) - half_cost:
         # No point source hides in the clutter, so the best guess is the clutter itself.
         moves = Moves(x, moves.problem)
@@ -67,7 +66,11 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
         if first.coloured:
             coloured = yield from _clutter_moves(plain, fit)
-            return Outcome(coloured, (yield from coloured.settle((yield from coloured.fit(start))))[0], _impulsive(fit))
+            return Outcome(
+                coloured,
+                (yield from coloured.settle((yield from coloured.fit(start))))[0],
+                _impulsive(fit),
+            )
     else:
         fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
     fit, inspection = yield from plain.settle(fit)
@@ -83,7 +86,11 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
         grown = yield from coloured.fit(np.hstack([other.directions, fit.directions[:, [emitter]]]))
         other = max(other, grown, key=lambda rival: merit(rival, space))
     other, _ = yield from coloured.settle(other)
-    rival = fit if (coloured.x == x).all() else (yield from Moves(coloured.x, problem).fit(fit.directions))
+    rival = (
+        fit
+        if (coloured.x == x).all()
+        else (yield from Moves(coloured.x, problem).fit(fit.directions))
+    )
     if selection.prefers_clutter(other, rival, space):
         return Outcome(coloured, other, _impulsive(fit))
     return Outcome(plain, fit, _impulsive(fit))
@@ -123,16 +130,10 @@ class Moves:
         return self.problem.space
 
     def fit(self, directions: Vectors) -> Search[Fit]:
-        fit = yield from call(fitting.start, self.x, directions, self.gains, self.space)
-        if TRACE:
-            w, s = fit.emitters.wavefronts, fit.emitters.signals
-            print("imp" if self.gains is None else "CLU", np.degrees(nx.angles(directions[0])[0]).round(1), "->", np.degrees(nx.angles(fit.directions[0])[0]).round(1), "merit %.1f" % merit(fit, self.space), "it", fit.iterations[0], "eps", w.error_variances[0].round(4), "q", s.duties[0].round(3), "p", s.powers[0].round(3), "ev", fit.weights.evidence[0].round(), "cap", fit.weights.capacity[0].round(), selection.resolved(fit, self.space).all(), "" if self.gains is None else (fit.model.eigenvalues[0, ::-1] / fit.model.eigenvalues.sum())[:3].round(2))
-        return fit
+        return (yield from call(fitting.start, self.x, directions, self.gains, self.space))
 
     def inspect(self, fit: Fit) -> Search[Inspection]:
         found = yield from call(candidates.inspect, self.x, fit, self.space)
-        if TRACE:
-            print("   cand", [(np.degrees(nx.angles(c.directions[0])[0]).round(1).item(), c.gain.round(1).item()) for c in found.candidates], found.colour)
         ranked = sorted(found.candidates, key=lambda candidate: -candidate.gain[0])
         places = [candidate.directions.tobytes() for candidate in ranked]
         distinct = (c for k, c in enumerate(ranked) if places.index(places[k]) == k)
@@ -154,11 +155,11 @@ class Moves:
 
     def grow(self, fit: Fit, inspection: Inspection) -> Search[Fit | None]:
         """A better fit with more emitters, from the first proposal that gives one."""
-        if fit.count == self.x.shape[1] - 1:
+        if fit.size == self.x.shape[1] - 1:
             return None
         for candidate in inspection.candidates:
             # A score test sees only part of what a full fit gains.
-            if candidate.gain[0] > emitter_cost(fit.count, self.space) / 2:
+            if candidate.gain[0] > emitter_cost(fit.size, self.space) / 2:
                 grown = yield from self.fit(np.hstack([fit.directions, candidate.directions]))
                 if selection.gains_emitters(grown, fit, self.space):
                     return grown
@@ -174,11 +175,11 @@ class Moves:
         if not fit.emitters.wavefronts.error_variances.any():
             return None
         directions, cost = fit.directions, 0.0
-        for count in range(fit.count, min(fit.count + MOST_COHERENT, self.x.shape[1] - 2)):
-            directions, gain = yield from call(candidates.coherent, fit.emitters, fit.weights.energy, directions, self.space)
+        for count in range(fit.size, min(fit.size + MOST_COHERENT, self.x.shape[1] - 2)):
+            directions, gain = yield from call(
+                candidates.coherent, fit.emitters, fit.weights.energy, directions, self.space
+            )
             cost += emitter_cost(count, self.space)
-            if TRACE:
-                print("   coh", np.degrees(nx.angles(directions[0])[0]).round(1), gain)
             if gain[0] > (cost if selection.credible(fit, self.space).all() else cost / 2):
                 return directions
             if gain[0] < cost / 8:
@@ -190,12 +191,14 @@ class Moves:
         if self.gains is not None:
             return None
         scatter, size = yield from call(candidates.signal_subspace, self.x, fit.noise.weights)
-        if size[0] <= fit.count:
+        if size[0] <= fit.size:
             return None
         noise = np.linalg.eigh(scatter)[1][..., : -size[0]]
-        nulls = yield from call(nx.find_nulls, noise @ nx.adjoint(noise), replace(self.problem, sources=int(size[0])))
+        nulls = yield from call(
+            nx.find_nulls, noise @ nx.adjoint(noise), replace(self.problem, sources=int(size[0]))
+        )
         found = np.isfinite(nulls[0, :, 0])
-        return nulls[:, found] if found.sum() > fit.count else None
+        return nulls[:, found] if found.sum() > fit.size else None
 
     def prune(self, fit: Fit) -> Search[Fit | None]:
         """The fit without one of its emitters, if the data do not need that one."""
@@ -208,7 +211,7 @@ class Moves:
 
     def fill(self, fit: Fit) -> Search[Fit]:
         """Add the best candidates, however weak, until there are as many as were asked for."""
-        while fit.count < self.problem.sources:
+        while fit.size < self.problem.sources:
             offered = (yield from self.inspect(fit)).candidates
             spare = selection.least_harmful(offered, fit, self.space)
             fit = yield from self.fit(np.hstack([fit.directions, spare]))

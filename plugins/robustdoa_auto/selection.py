@@ -36,15 +36,15 @@ def emitter_cost(count: int, space: nx.SearchSpace) -> float:
 
 def merit(fit: Fit, space: nx.SearchSpace) -> float:
     """The log-evidence less the cost of the emitters."""
-    return float(fit.model.score[0] - sum(emitter_cost(k, space) for k in range(fit.count)))
+    return float(fit.model.score[0] - sum(emitter_cost(k, space) for k in range(fit.size)))
 
 
 def resolved(fit: Fit, space: nx.SearchSpace) -> Mask:
     """Which emitters can be told from every other, (G,)."""
-    if fit.count < 2:
-        return np.ones(fit.count, bool)
+    if fit.size < 2:
+        return np.ones(fit.size, bool)
     covariance = np.linalg.inv(nx.loaded(fit.emitters.information[0]))
-    variances = np.abs(np.diag(covariance)).reshape(space.dims, fit.count).sum(axis=0)
+    variances = np.abs(np.diag(covariance)).reshape(space.dims, fit.size).sum(axis=0)
     gaps = _gaps(fit.directions[0], fit.directions[0], space)
     errors = fit.emitters.wavefronts.error_variances[0]
     blur = (variances[:, None] + variances) / space.beam**2 + np.minimum.outer(errors, errors)
@@ -62,17 +62,18 @@ def credible(fit: Fit, space: nx.SearchSpace) -> Mask:
 def gains_emitters(grown: Fit, fit: Fit, space: nx.SearchSpace) -> bool:
     """Whether `grown` has more credible emitters, and needs the one that it has last."""
     more = credible(grown, space).sum() > credible(fit, space).sum()
-    return bool(more and needs(grown, grown.count - 1, fit, space))
+    return bool(more and needs(grown, grown.size - 1, fit, space))
 
 
 def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     """Whether the emitter earns its cost, both as it stands and against a fit without it."""
     sent, snapshots = fit.emitters.signals, fit.noise.weights.shape[2]
-    evidence, cost = fit.weights.evidence[0, emitter], emitter_cost(without.count, space)
+    evidence, cost = fit.weights.evidence[0, emitter], emitter_cost(without.size, space)
     slack = GHOST_GAIN * snapshots * sent.duties[0, emitter]
     # An imperfect wavefront also wavers, and a spare emitter gains from that.
     leaks = fit.emitters.wavefronts.error_variances[0] * fit.weights.energy[0]
-    margin = min(space.array.sensors * leaks.sum(), slack)
+    foremost = emitter == fit.weights.capacity[0].argmax()
+    margin = 0.0 if foremost else min(space.array.sensors * leaks.sum(), slack)
     if isinstance(fit.model, clutter.Clutter):
         # In the thick of clutter the likelihood hardly tells the two apart. Their powers do.
         depth = _depths(fit.directions, fit, space)[emitter]
@@ -86,10 +87,18 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
 
 
 def echoes(fit: Fit) -> Mask:
-    """Which emitters mostly repeat the signal of one with over twice their amplitude, (n, G)."""
-    sent = fit.emitters.signals
-    weaker = 4 * sent.powers[:, :, None] < sent.powers[:, None]
-    return np.asarray((weaker & (nx.power(sent.correlation) > 0.5)).any(axis=2))
+    """Which emitters only repeat the signal of one with over twice their amplitude, (n, G).
+
+    What is left of such a signal, beside the other, is under the noise.
+    """
+    sent, (_, sensors, snapshots) = fit.emitters.signals, fit.noise.weights.shape
+    weaker, coherence = (
+        4 * sent.powers[:, :, None] < sent.powers[:, None],
+        nx.power(sent.correlation),
+    )
+    sinr = sensors * fit.weights.energy / (snapshots * sent.duties)
+    repeats = (coherence > 0.5) & (sinr[..., None] * (1 - coherence) < 1)
+    return np.asarray((weaker & repeats).any(axis=2))
 
 
 def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
@@ -97,11 +106,11 @@ def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
 
     An emitter's evidence holds the noise fixed, so only a fit without it can settle this.
     """
-    if not fit.count:
+    if not fit.size:
         return []
     evidence, distinct = fit.weights.evidence[0], resolved(fit, space)
     weakest, snapshots = int(np.lexsort([evidence, distinct])[0]), fit.noise.weights.shape[2]
-    doubtful = evidence[weakest] < 3 * emitter_cost(fit.count, space) + MODEL_ERROR * snapshots
+    doubtful = evidence[weakest] < 3 * emitter_cost(fit.size, space) + MODEL_ERROR * snapshots
     found = [weakest] if doubtful or not distinct[weakest] else []
     if not found and echoes(fit)[0, weakest]:
         found = [weakest]
@@ -126,7 +135,7 @@ def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
     crowded = (_gaps(plain.directions[0], plain.directions[0], space) < RAYLEIGH**2).sum(axis=1) > 1
     flickering = plain.emitters.signals.duties[0] < 1
     order = np.argsort(-plain.weights.capacity[0] / (1 + crowded) / (1 + flickering))
-    return order[: max(least, (plain.count + 1) // 2)]
+    return order[: max(least, (plain.size + 1) // 2)]
 
 
 def left_behind(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:
@@ -146,7 +155,8 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
     """The wanted emitters and those that could bias them, if the rest of the fit can be dropped.
 
     Interference with rho times an emitter's power tilts its wavefront by at most rho / 2, plus
-    c sqrt(rho) for a correlation c. Under the steering errors that cannot matter, and to model it only spends the few sensors there are.
+    c sqrt(rho) for a correlation c. Under the steering errors that cannot matter, and to model it
+    only spends the few sensors there are.
     """
     sent, fronts = fit.emitters.signals, fit.emitters.wavefronts
     powers = (sent.powers * sent.duties * fronts.errors.shape[1])[0]
@@ -156,7 +166,7 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
     if isinstance(fit.model, clutter.Clutter):
         if clutter.mean_powers(fit.model)[0, -1] >= harmless:
             return None
-    elif len(wanted) + len(others) == fit.count:
+    elif len(wanted) + len(others) == fit.size:
         # Slightly uneven noise is interference too, of about the noise's own power.
         uneven = (fit.model.sensor_scales != 1).any()
         if not uneven or fit.model.levels[0, 0] >= harmless:
@@ -170,7 +180,7 @@ def may_hide_clutter(fit: Fit, colour: float) -> bool:
     weak = sensors * fit.weights.energy < CLEAR_SINR * snapshots * duties
     precisions = fit.noise.weights.max(axis=1)
     among_bursts = (duties < 1) & (LOUD * precisions.min() < precisions.max())
-    return bool(colour > 3 or weak.any() or among_bursts.any() or 2 * fit.count >= sensors)
+    return bool(colour > 3 or weak.any() or among_bursts.any() or 2 * fit.size >= sensors)
 
 
 def is_white(coloured: Fit) -> bool:
@@ -182,14 +192,14 @@ def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
     """Clutter costs as much as an emitter. To be more than white bursts it must be coloured."""
     assert isinstance(coloured.model, clutter.Clutter)
     sensors, snapshots = plain.noise.weights.shape[1:]
-    if clutter.is_narrow(coloured.model)[0] and coloured.count < plain.count:
+    if clutter.is_narrow(coloured.model)[0] and coloured.size < plain.size:
         return False
     if not credible(coloured, space).all():
         return False
     colour = snapshots * clutter.colour_evidence(coloured.model)[0]
-    if coloured.count >= plain.count and colour < sensors**2 / 2 + MODEL_ERROR * snapshots:
+    if coloured.size >= plain.size and colour < sensors**2 / 2 + MODEL_ERROR * snapshots:
         return False
-    return merit(coloured, space) > merit(plain, space) + MODEL_ERROR * snapshots
+    return bool(merit(coloured, space) > merit(plain, space) + MODEL_ERROR * snapshots)
 
 
 def _gaps(first: Vectors, second: Vectors, space: nx.SearchSpace) -> Real:
@@ -200,5 +210,8 @@ def _gaps(first: Vectors, second: Vectors, space: nx.SearchSpace) -> Real:
 def _depths(directions: Vectors, fit: Fit, space: nx.SearchSpace) -> Real:
     """The clutter's power toward each direction over its mean, a^H S a / (a^H a tr S / L)."""
     assert isinstance(fit.model, clutter.Clutter)
-    beams, values = nx.power(fit.noise.basis[0] @ space.steering(directions[0])), fit.model.eigenvalues[0]
+    beams, values = (
+        nx.power(fit.noise.basis[0] @ space.steering(directions[0])),
+        fit.model.eigenvalues[0],
+    )
     return np.asarray(values @ beams / (beams.sum(axis=0) * values.mean()))

@@ -77,6 +77,8 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     for count in {max(1, snapshots >> halvings) for halvings in (0, 1, 3, 5, 7, 10, 14)}:
         duty = count / snapshots
         power = usual * np.maximum(ranked[..., count - 1] / count - 1, LEAST_START)
+        if duty == 1:  # those ratios are too low where the noise is a leak of the signal itself
+            power = np.maximum(power, (nx.typical(energy) - nx.typical(noise)) / np.log(2))
         evidence = _mixed(_log_ratio(ratios, power[..., None] / noise), np.array(duty)).sum(axis=2)
         evidence -= PAUSE_EVIDENCE * (duty < 1)
         better, best = evidence > best, np.maximum(evidence, best)
@@ -89,7 +91,9 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     return Signals(powers, duties, _normalised(moment), variances)
 
 
-def posterior(grams: Complex, projections: Complex, correlation: Complex, variances: Real) -> Posterior:
+def posterior(
+    grams: Complex, projections: Complex, correlation: Complex, variances: Real
+) -> Posterior:
     """Sigma = (B^H W B + Gamma^-1)^-1 and mu = Sigma B^H W x.
 
     `grams` is B^H W B, (..., G, G, T), and `projections` is B^H W x, (..., G, T).
@@ -104,7 +108,12 @@ def posterior(grams: Complex, projections: Complex, correlation: Complex, varian
 
 
 def activity(
-    energy: Real, variance: Real, signals: Signals, block: slice, out: Real, efficiency: Real | float = 1.0
+    energy: Real,
+    variance: Real,
+    signals: Signals,
+    block: slice,
+    out: Real,
+    efficiency: Real | float = 1.0,
 ) -> Activity:
     """Judge each signal without its own prior, and write the new gamma to `out`.
 
@@ -150,7 +159,7 @@ def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -
 def log_prior_gain(signals: Signals, sums: Activity) -> Real:
     """What turns the log-likelihood under gamma into that under the on/off prior, (n,)."""
     gain: Real = sums.prior_gain - PAUSE_EVIDENCE * (signals.duties < 1)
-    return gain.sum(axis=1)
+    return np.asarray(gain.sum(axis=1))
 
 
 def _log_ratio(ratios: Real, snr: Real) -> Real:

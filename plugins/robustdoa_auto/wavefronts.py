@@ -54,7 +54,9 @@ class Step(NamedTuple):
 
 def plane(directions: Vectors, sensors: int) -> Wavefronts:
     items, count, _ = directions.shape
-    return Wavefronts(directions, np.zeros((items, sensors, count), complex), np.zeros((items, count)))
+    return Wavefronts(
+        directions, np.zeros((items, sensors, count), complex), np.zeros((items, count))
+    )
 
 
 def step(
@@ -66,7 +68,9 @@ def step(
     """
     items, sensors, count = wavefronts.errors.shape
     if not count:
-        return Step(wavefronts, np.zeros((items, 0, 0)), np.zeros((items, 0)), *np.zeros((2, items)))
+        return Step(
+            wavefronts, np.zeros((items, 0, 0)), np.zeros((items, 0)), *np.zeros((2, items))
+        )
     steering = space.steering(wavefronts.directions)
     errors, grams = basis @ wavefronts.errors, sums.signal_grams
     columns = basis @ steering + errors
@@ -93,8 +97,12 @@ def step(
     explained = (slopes * turn[:, None]).reshape(items, sensors, space.dims, count).sum(axis=2)
     errors = (marginal.score - _times(explained, marginal.grams)) * variances[:, None]
     moved = Wavefronts(directions, np.linalg.solve(basis, errors), variances)
-    shares = (nx.power(marginal.grams).sum(axis=3) @ variances[..., None])[..., 0] / marginal.weights.sum(axis=1)
-    return Step(moved, information, np.minimum(shares, 1), np.abs((turn * gradient).sum(axis=1)), penalty)
+    shares = (nx.power(marginal.grams).sum(axis=3) @ variances[..., None])[
+        ..., 0
+    ] / marginal.weights.sum(axis=1)
+    return Step(
+        moved, information, np.minimum(shares, 1), np.abs((turn * gradient).sum(axis=1)), penalty
+    )
 
 
 class _Marginal(NamedTuple):
@@ -146,7 +154,9 @@ def _error_variances(variances: Real, marginal: _Marginal, grams: Complex) -> Re
     information = (freedom * weights * coherence.sum(axis=3)).sum(axis=1)
     energies = np.einsum("nggl->nlg", grams).real
     chance = ((freedom * energies**2).sum(axis=1) + 1e-200) ** -0.5
-    return np.asarray(np.clip(variances + excess / (information + 1e-200) - ERROR_SIGNIFICANCE * chance, 0, 1))
+    return np.asarray(
+        np.clip(variances + excess / (information + 1e-200) - ERROR_SIGNIFICANCE * chance, 0, 1)
+    )
 
 
 def _penalty(errors: Complex, variances: Real, marginal: _Marginal) -> Real:
@@ -158,7 +168,7 @@ def _penalty(errors: Complex, variances: Real, marginal: _Marginal) -> Real:
 def _off_span(slopes: Complex, columns: Complex, marginal: _Marginal) -> Complex:
     """The part of each emitter's slope that a change of the signals could not imitate."""
     fitted = nx.apply_each(marginal.inverses, nx.adjoint(columns) @ (marginal.weights * slopes))
-    return slopes - columns @ fitted
+    return np.asarray(slopes - columns @ fitted)
 
 
 def _times(rows: Complex, matrices: Complex) -> Complex:

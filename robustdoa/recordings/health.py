@@ -1,4 +1,4 @@
-"""Warnings about channels that are silent, clipped, identical or offset."""
+"""Warnings about channels that are silent, clipped or identical."""
 
 from __future__ import annotations
 
@@ -12,14 +12,13 @@ from robustdoa.typing import Tensor
 INSPECTED = 8192
 SILENT_POWER = 1e-6
 CLIPPED_SHARE = 0.002
-DC_SHARE = 0.35
 
 
 class Health:
     """Looks at a sample of each block that passes, and reports once."""
 
-    def __init__(self, channels: Sequence[int], minds_dc: bool) -> None:
-        self.minds_dc, self.offset, self.copies = minds_dc, False, True
+    def __init__(self, channels: Sequence[int]) -> None:
+        self.copies = True
         self.channels = np.array(channels)
         self.power = np.zeros(len(channels))
         self.clipped = np.zeros(len(channels), bool)
@@ -32,9 +31,6 @@ class Health:
             float
         )
         self.copies &= bool((part == part[0]).all())
-        if self.minds_dc and np.iscomplexobj(part) and part.shape[1] >= 64:
-            signs = np.sign(part)  # so that spikes neither hide an offset nor feign one
-            self.offset |= bool(np.median(np.abs(signs.mean(axis=1))) > DC_SHARE)
         ordered = np.sort(np.abs(values), axis=1)
         # A high quantile, so that one spike cannot make the other channels look silent.
         self.power += ordered[:, int(0.95 * ordered.shape[1])] ** 2
@@ -52,11 +48,6 @@ class Health:
             warn(f"{self._name(silent)} silent. Leave such channels out with --channels.")
         if self.copies:
             warn("All channels are identical. Check that the file holds each sensor's own signal.")
-        if self.offset:
-            warn(
-                "The channels have a strong constant part, which is found as a source. If it is "
-                "the receiver's DC offset, give --remove-dc."
-            )
         if self.clipped.any():
             warn(f"{self._name(self.clipped)} clipped, which can bias the result. Lower the gain.")
 

@@ -13,7 +13,9 @@ from robustdoa.doubts import edge_doubt, outside_doubt
 from robustdoa.errors import InputError, NotApplicable, describe, warn
 from robustdoa.estimation import DEFAULT_METHOD, Method, Plan, Sources, report_failures
 from robustdoa.memory import require_memory
+from robustdoa.misfit import misfit_doubt, with_misfit
 from robustdoa.numerics.ambiguity import ambiguity
+from robustdoa.offsets import offset_doubt
 from robustdoa.problem import Problem, search_region
 from robustdoa.recordings.health import Health
 from robustdoa.recordings.samples import Samples
@@ -204,9 +206,11 @@ class _Run:
     def __init__(self, recording: Recording, planner: Planner, length: int) -> None:
         self.name, self.planner, self.is_complex = recording.name, planner, recording.is_complex
         self.plan, self.prepare = planner(length)
-        self.health = Health(recording.source.channels, minds_dc=not recording.remove_dc)
+        self.health = Health(recording.source.channels)
         self.frames = self.dropped = 0
-        self.doubt: str | None = None
+        self.looked_outside = False
+        self.offset: str | None = None
+        self.outside: str | None = None
 
     def estimate(self, frames: Tensor, drop_invalid: bool) -> Estimate:
         valid = np.asarray(np.isfinite(frames).all(axis=1))
@@ -221,14 +225,12 @@ class _Run:
         self.dropped += int((~valid).sum())
         if self.is_complex and valid.all() and frames.any():
             require_complex(frames, f"The samples in {self.name}")
-        if valid.all():
-            x = self.prepare(frames)
-            if self.is_complex and self.frames == len(frames):
-                self.doubt = outside_doubt(x, self.plan.problem)
-            return self.plan.run(x)
         if not self.is_complex:
             # Cutting samples out would splice the waveform; silence keeps its timing.
-            return self.plan.run(self.prepare(np.where(valid[:, None], frames, 0)))
+            whole = frames if valid.all() else np.where(valid[:, None], frames, 0)
+            return self.plan.run(self.prepare(whole))
+        if valid.all():
+            return self._narrowband(self.plan, self.prepare(frames))
         return concatenate(
             [self._estimate_one(x[:, keep]) for x, keep in zip(frames, valid, strict=True)]
         )
@@ -241,7 +243,8 @@ class _Run:
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from error
         self.health.report()
-        if doubt := edge_doubt(found, self.plan.problem) or self.doubt:
+        doubt = self.offset or edge_doubt(found, self.plan.problem) or self.outside
+        if doubt := doubt or misfit_doubt(found, self.plan.problem, "frames"):
             warn(doubt)
 
     def _estimate_one(self, x: Complex) -> Estimate:
@@ -251,4 +254,11 @@ class _Run:
             plan, prepare = self.planner(x.shape[1])
         except NotApplicable as error:
             return Estimate(np.empty((1, 0)), failure=np.array([describe(error)]))
-        return plan.run(prepare(x[None]))
+        return self._narrowband(plan, prepare(x[None]))
+
+    def _narrowband(self, plan: Plan | WidebandPlan, x: Complex) -> Estimate:
+        found = with_misfit(x, plan.run(x), plan.problem)
+        self.offset = self.offset or offset_doubt(x, found, plan.problem)
+        if not self.looked_outside:
+            self.looked_outside, self.outside = True, outside_doubt(x, plan.problem)
+        return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ _COLUMNS = {
     "elevations_deg": "elevation_deg",
     "doa_errors_deg": "doa_error_deg",
     "elevation_errors_deg": "elevation_error_deg",
+}
+# The same for the fields that come last, so that no earlier CSV column moves.
+_LATER_COLUMNS = {
+    "doa_noise_errors_deg": "doa_noise_error_deg",
+    "elevation_noise_errors_deg": "elevation_noise_error_deg",
+    "powers": "power",
+    "duties": "duty",
+    "kinds": "kind",
 }
 _CLOCKS = {"time_s": "times_s", "sample": "samples", "frame": "frames"}
 
@@ -76,6 +85,7 @@ class Bearings:
             fields[f"{self.view.name}_deg"] = self.view.of(found.doas_deg)
         if self.truth is not None:
             fields["off_truth_deg"] = self._off_truth(found)
+        fields |= {name: getattr(found, name) for name in _LATER_COLUMNS}
         return {name: values for name, values in fields.items() if values is not None}
 
     def json(self) -> str:
@@ -90,8 +100,10 @@ class Bearings:
         """A row for each method, frame and source, in pieces of bounded size."""
         every = {method: self.fields(method) for method in self.found}
         names = list(dict.fromkeys(name for fields in every.values() for name in fields))
+        names.sort(key=lambda name: name in _LATER_COLUMNS)
+        columns = _COLUMNS | _LATER_COLUMNS
         clock = [self.clock[0]] if self.clock else []
-        headers = ["method", *clock, "source", *(_COLUMNS.get(name, name) for name in names)]
+        headers = ["method", *clock, "source", *(columns.get(name, name) for name in names)]
         yield ",".join(headers) + "\n"
         for method, fields in every.items():
             frames, sources = fields["doas_deg"].shape
@@ -108,9 +120,11 @@ class Bearings:
         every = {method: self.fields(method) for method in self.found}
         headers = {
             "doas_deg" if self.view.name == "azimuth" else f"{self.view.name}_deg": self.view.name,
-            "doa_errors_deg": "std. error",
+            "doa_errors_deg": "95%",
             "elevations_deg": "elevation",
-            "elevation_errors_deg": "std. error",
+            "elevation_errors_deg": "95%",
+            "powers": "power (dB)",
+            "duties": "on",
             "off_truth_deg": "off truth",
         }
         shown = [name for name in headers if any(name in fields for fields in every.values())]
@@ -137,12 +151,7 @@ class Bearings:
         for source in present:
             doubted = "supported" in fields and not fields["supported"][frame, source]
             values = [fields[name][frame, source] if name in fields else None for name in shown]
-            cells = [
-                number(value, 2)
-                if "errors" in name or value is None or np.isnan(value)
-                else f"{value:.2f}"
-                for name, value in zip(shown, values, strict=True)
-            ]
+            cells = [_cell(name, value) for name, value in zip(shown, values, strict=True)]
             yield [*lead, f"{'? ' * int(doubted)}{source + 1}", *cells]
 
     def _remarks(self) -> Iterator[str]:
@@ -154,20 +163,57 @@ class Bearings:
         for method, found in self.found.items():
             noise = {} if self.clock else _noise_summary(found)
             if "noise_kind" in noise:
+                level = (
+                    f" at {_cell('powers', noise['noise_power'])} dB"
+                    if "noise_power" in noise
+                    else ""
+                )
                 sensors = ", ".join(map(str, noise.get("discounted_sensors", [])))
                 yield (
-                    f"{method} found the noise to be {noise['noise_kind']}, and discounted "
+                    f"{method} found the noise to be {noise['noise_kind']}{level}, and discounted "
                     f"{noise.get('discounted_snapshots', 0)} snapshot(s)"
                     + (f" and sensor {sensors}." if sensors else ".")
                 )
+            if not self.clock and (others := self._left_out(found)):
+                yield f"{method} also found {'; '.join(map(self._in_words, others))}."
             if self.truth is not None:
                 yield f"{method}: RMSE {number(self._rmse(found))} against the truth."
+
+    def _left_out(self, found: Estimate) -> list[Record]:
+        """A record for each emitter that one estimate left out."""
+        if found.left_out is None:
+            return []
+        names = _COLUMNS | _LATER_COLUMNS
+        columns = {names[name]: getattr(found.left_out, name) for name in names}
+        if self.view.name != "azimuth":
+            columns[f"{self.view.name}_deg"] = self.view.of(found.left_out.doas_deg)
+        return [
+            {name: values[emitter] for name, values in columns.items() if values is not None}
+            for emitter in np.flatnonzero(np.isfinite(found.left_out.azimuths))
+        ]
+
+    def _in_words(self, emitter: Record) -> str:
+        kind = {"echo": "an echo", "dc-offset": "a DC offset"}.get(
+            str(emitter.get("kind")), "a source"
+        )
+        place = f" at {emitter.get(f'{self.view.name}_deg', emitter['doa_deg']):.1f}"
+        if "elevation_deg" in emitter:
+            place += f", elevation {emitter['elevation_deg']:.1f}"
+        facts = [f"{_cell('powers', emitter['power'])} dB"] if "power" in emitter else []
+        facts += [f"on {_cell('duties', emitter['duty'])}"] if "duty" in emitter else []
+        return kind + place * ("DC" not in kind) + (f" ({', '.join(facts)})" if facts else "")
 
     def _result(self, method: str) -> Record:
         found, fields = self.found[method], self.fields(method)
         result: dict[str, Any] = {"method": method}
         result |= fields if self.clock else {name: values[0] for name, values in fields.items()}
         result |= {} if self.clock else _noise_summary(found)
+        if found.misfit is not None:
+            result["misfit"] = found.misfit
+        if found.left_out is not None:
+            frames = range(len(found.azimuths)) if self.clock else ()
+            each = [self._left_out(map_arrays(found, itemgetter(frame))) for frame in frames]
+            result["left_out"] = each if self.clock else self._left_out(found)
         return result | ({} if self.truth is None else {"rmse_deg": self._rmse(found)})
 
     def _true_directions(self, found: Estimate) -> Tensor:
@@ -228,10 +274,22 @@ def describe(
     return about, notes
 
 
+def _cell(field: str, value: float | None) -> str:
+    if value is None or np.isnan(value):
+        return number(value, 2)
+    if "errors" in field:
+        return f"±{number(1.96 * value, 2)}"
+    if field == "duties":
+        return f"{number(100 * value, 2) if value < 0.1 else round(100 * value)}%"
+    return f"{10 * np.log10(max(value, 1e-300)):.1f}" if field == "powers" else f"{value:.2f}"
+
+
 def _noise_summary(found: Estimate) -> Record:
     summary: Record = {}
     if "kind" in found.noise:
         summary["noise_kind"] = str(found.noise["kind"])
+        if "power" in found.noise:
+            summary["noise_power"] = found.noise["power"]
     if "snapshot_weights" in found.noise:
         summary["discounted_snapshots"] = int((found.noise["snapshot_weights"] < DISCOUNTED).sum())
     if "sensor_weights" in found.noise:

@@ -12,13 +12,13 @@ import numpy as np
 from robustdoa.arrays import Array
 from robustdoa.arrayspecs import is_file_name
 from robustdoa.errors import InputError, NotApplicable, unknown, warn
-from robustdoa.estimation import Plan, method_name, resolve_estimator
+from robustdoa.estimation import DEFAULT_COUNTER, Plan, method_name, resolve_estimator
 from robustdoa.numerics.ambiguity import ambiguity
 from robustdoa.problem import Problem
-from robustdoa.registry import registry
+from robustdoa.registry import registry, resolve
 from robustdoa.specs import changed_options
 from robustdoa.study.bounds import Choice, choose_bound
-from robustdoa.study.methods import fingerprint, labelled, owner_of
+from robustdoa.study.methods import fingerprint, labelled, method_fingerprint, owner_of
 from robustdoa.study.scenario import Scenario, vary
 from robustdoa.study.scene import Scene, scenario_array
 
@@ -68,7 +68,7 @@ class Design:
         versions = {entry.origin.package: entry.origin.version for entry in entries}
         return {
             "scenario": plain_settings(self.scenario),
-            "versions": {"robustdoa": __version__, "numpy": np.__version__, **versions},
+            "versions": {**versions, "robustdoa": __version__, "numpy": np.__version__},
             "points": [
                 {
                     "values": _plain(point.values),
@@ -123,18 +123,27 @@ def _point(scenario: Scenario, values: dict[str, Any], methods: dict[str, Any]) 
     draws = _digest(identity, fingerprint(scene.noise))
     problem = Problem(scene.array, scene.sources, scene.region, seed=settings.seed)
     sources = scene.sources if settings.sources == "known" else settings.sources
+    counting = _counter_fingerprint(sources)
     cells = []
     for label, method in methods.items():
         varied = vary(method, owner_of(method), values)
         estimator = resolve_estimator(varied)
         options = {} if callable(varied) else changed_options(estimator)
-        key = _digest(draws, label, owner_of(varied), options, fingerprint(estimator))
+        key = _digest(
+            draws, label, owner_of(varied), options, method_fingerprint(estimator), counting
+        )
         try:
             cells.append(Cell(label, key, Plan.of(varied, sources, problem, scene.snapshots)))
         except NotApplicable as error:
             cells.append(Cell(label, key, None, str(error)))
     truth = _digest(draws, bound.name, fingerprint(bound.bound) if bound.bound else "")
     return Point(values, scene, truth, bound, cells)
+
+
+def _counter_fingerprint(sources: object) -> str:
+    if isinstance(sources, int) or str(sources).strip().isdecimal():
+        return ""
+    return method_fingerprint(resolve("counter", DEFAULT_COUNTER if sources == "auto" else sources))
 
 
 def _digest(*parts: object) -> str:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import hashlib
 import inspect
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
 from types import CodeType
 from typing import Any
 
@@ -14,10 +16,11 @@ import numpy as np
 from robustdoa.errors import InputError
 from robustdoa.estimation import method_name
 from robustdoa.interfaces import FunctionEstimator
-from robustdoa.registry import GROUP, registry
+from robustdoa.registry import GROUP, built_in_modules, registry
 from robustdoa.specs import parse_spec, split_specs
 
 MAX_OBJECTS = 100_000
+ESTIMATING_CORE = ("robustdoa.numerics", "robustdoa.batches", "robustdoa.estimation")
 
 
 def labelled(methods: Any) -> dict[str, Any]:
@@ -47,8 +50,30 @@ def owner_of(method: Any) -> str:
     return parse_spec(method_name(method)).name
 
 
+def method_fingerprint(estimator: object) -> str:
+    """A digest of a method and of the library code that it may run.
+
+    A built-in runs its own package and the core. Any other method may also call any built-in.
+    """
+    entry, built_in = registry().entry_of(estimator), built_in_modules()
+    home = entry.cls.__module__.partition(".")[0] if entry else ""
+    packages = [home] if home in built_in else sorted(built_in)
+    sources = map(_source_digest, [*ESTIMATING_CORE, *packages])
+    return hashlib.sha256("".join([fingerprint(estimator), *sources]).encode()).hexdigest()[:12]
+
+
+@cache
+def _source_digest(module: str) -> str:
+    path, digest = Path(str(import_module(module).__file__)), hashlib.sha256()
+    for file in sorted(path.parent.glob("*.py")) if path.stem == "__init__" else [path]:
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
 def fingerprint(plugin: object) -> str:
     """A digest of the code and the values behind anything but a built-in.
+
+    Built-in noise models and bounds have none, because every release keeps their values.
 
     It follows what a function or class refers to in its own module, so that a stored result
     is not served after an edit. Changes to other modules show only in a package's version.

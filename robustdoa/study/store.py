@@ -125,9 +125,19 @@ class Store:
                 f"{self.folder} holds another study: the code of its noise model or its bound "
                 "differs. Name another folder."
             )
-        for package in ("robustdoa", "numpy"):
-            if (was := old["versions"].get(package)) != new["versions"][package]:
-                warn(f"The stored trials were computed with {package} {was}; new ones may differ.")
+        changed = dict.fromkeys(
+            label
+            for was, point in pairs
+            for label, cell in point["cells"].items()
+            if was["cells"].get(label, cell)["key"] != cell["key"]
+        )
+        if changed:
+            warn(
+                f"The code behind {', '.join(changed)} has changed since {self.folder} was stored "
+                f"with robustdoa {old['versions']['robustdoa']}, so those trials are run again."
+            )
+        if (numpy := old["versions"].get("numpy")) != new["versions"]["numpy"]:
+            warn(f"The stored trials were computed with numpy {numpy}; new ones may differ.")
         grown = {
             "methods": list(dict.fromkeys(before["methods"] + now["methods"])),
             "trials": max(before["trials"], now["trials"]),

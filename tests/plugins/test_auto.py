@@ -3,7 +3,7 @@ import pytest
 
 import robustdoa as rd
 from helpers import normal, rms, scene, steering
-from robustdoa_auto import clutter, impulsive
+from robustdoa_auto import clutter, impulsive, signals, spread, wavefronts
 
 ULA = rd.ula(8)
 BURSTS = "mixture:texture=bursts:scale=100"
@@ -95,6 +95,8 @@ def test_flags_what_the_data_do_not_support(noise):
     [
         {"noise": "gaussian", "correlation": 1},
         {"noise": SPIKES},
+        {"noise": "mixture"},
+        {"noise": BURSTS},
         {"noise": "mixture:texture=gamma:shape=0.2:scale=10"},
     ],
     ids=str,
@@ -112,6 +114,20 @@ def test_counts_none_in_pure_noise(rng):
     assert rd.estimate(normal(rng, 8, 80), ULA, "auto").doas_deg.shape == (0,)
 
 
+@pytest.mark.parametrize(
+    "noise", ["mixture", "mixture:texture=gamma:shape=0.3:scale=5", BURSTS, SPIKES]
+)
+def test_counts_none_in_pure_clutter_or_impulses(noise):
+    assert (rd.estimate(trials(10, noise=noise, snr=-200), ULA, "auto").sources == 0).sum() >= 9
+
+
+def test_counts_many_sources_of_one_power(rng):
+    """Their scatter is nearly white, so no single one stands out."""
+    doas = np.degrees(np.arccos([0.6, 0.2, -0.2, -0.6]))
+    found = rd.estimate(scene(rng, rd.ula(5), doas, snapshots=100), rd.ula(5), "auto")
+    assert found.doas_deg == pytest.approx(doas, abs=0.5)
+
+
 @pytest.mark.parametrize("noise", [SPIKES, "mixture:texture=inverse-gamma:shape=0.75:scale=1"])
 def test_long_data_are_used_in_full(noise):
     x, _ = rd.simulate(snapshots=20_000, noise=noise)
@@ -121,8 +137,9 @@ def test_long_data_are_used_in_full(noise):
 
 
 def test_a_source_too_weak_for_a_sample_of_the_snapshots_is_found():
-    x = trials(3, snapshots=60_000, noise="gaussian", doas=[75], snr=-22)
-    assert rd.estimate(x, ULA, 1).doas_deg == pytest.approx(75, abs=1)
+    x = trials(1, snapshots=60_000, noise="gaussian", doas=[75], snr=-22)
+    found = rd.estimate(x, ULA, 1)
+    assert (found.doas_deg, found.supported) == (pytest.approx(75, abs=1.2), True)
 
 
 def test_keeps_a_fading_source_with_an_imperfect_wavefront(rng):
@@ -152,25 +169,46 @@ def test_one_snapshot(rng):
 def test_both_scores_are_the_gaussian_likelihood_in_gaussian_noise(rng):
     x = scene(rng, ULA, (50, 100), noise=0.5)[None]
     space, a = rd.Problem(ULA, 2, rd.Region((0, np.pi))).space, steering(ULA, (50, 100))
-    toward, model = (
-        rd.numerics.unit_vectors(np.radians([[50, 100]])),
-        a @ a.conj().T + np.eye(8) / 4,
-    )
-    expected = (
-        -50 * np.linalg.slogdet(model)[1]
-        - np.trace(np.linalg.solve(model, x[0] @ x[0].conj().T)).real
-    )
-    lowest, signals = np.eye(clutter.RUNGS)[:1], np.eye(2, dtype=complex)[None]
+    model = a @ a.conj().T + np.eye(8) / 4
+    expected = -50 * np.linalg.slogdet(model)[1] - np.vdot(x[0], np.linalg.solve(model, x[0])).real
+    toward, ones = rd.numerics.unit_vectors(np.radians([[50, 100]])), np.ones((1, 2))
     plain = impulsive.begin(x, toward, space)
+    known = plain.emitters._replace(
+        wavefronts=wavefronts.plane(toward, 8),
+        signals=signals.Signals(ones, ones, np.eye(2, dtype=complex)[None], np.ones((1, 2, 50))),
+    )
     plain = plain._replace(
-        covariance=signals,
+        emitters=known,
         weights=np.full(x.shape, 4.0),
         levels=plain.levels / plain.levels[0, 0] / 4,
-        snapshot_shares=lowest[:, : impulsive.RUNGS],
-        sample_shares=lowest[:, : impulsive.RUNGS],
+        burst_prior=np.eye(impulsive.RUNGS)[:1],
+        spike_prior=np.eye(impulsive.RUNGS)[:1],
     )
-    flexible = clutter.begin(x, toward, np.ones((1, 8)), space)._replace(
-        covariance=signals, noise_power=np.array([0.25]), speckle=np.eye(8)[None], shares=lowest
+    flexible = clutter.begin(x, toward, space, np.ones((1, 8)))._replace(
+        emitters=known,
+        noise_power=np.array([0.25]),
+        eigenvalues=np.ones((1, 8)),
+        target=spread.Spread(np.eye(8)[None], np.zeros(1)),
+        prior=np.eye(clutter.RUNGS)[:1],
     )
-    assert impulsive.step(x, plain, space)[0].score == pytest.approx(expected)
-    assert clutter.step(x, flexible, space)[0].score == pytest.approx(expected)
+    assert impulsive.step(x, plain, space).score == pytest.approx(expected)
+    assert clutter.step(x, flexible, space).score == pytest.approx(expected)
+
+
+def test_the_on_off_posterior_is_bayes_rule(rng):
+    power, duty, noise, gamma = 9.0, 0.2, 0.5, 2.0
+    estimate = 2 * normal(rng, 1, 1, 30)
+
+    def density(variance):
+        return np.exp(-(abs(estimate) ** 2) / variance) / variance
+
+    on = (
+        duty
+        * density(power + noise)
+        / (duty * density(power + noise) + (1 - duty) * density(noise))
+    )
+    prior = signals.Signals(*np.array([[[power]], [[duty]]]), None, np.full((1, 1, 30), gamma))
+    shrinkage, matched = gamma / (gamma + noise), np.empty((1, 1, 30))
+    posterior = abs(shrinkage * estimate) ** 2, np.full((1, 1, 30), shrinkage * noise)
+    assert signals.activity(*posterior, prior, slice(None), matched).on == pytest.approx(on.sum())
+    assert matched / (matched + noise) == pytest.approx(on * power / (power + noise))

@@ -99,7 +99,8 @@ class TestEveryMethod:
 
     def test_constant_signal(self, method):
         x = 5 * steering(ULA, [90.0]) * np.ones(20)
-        assert rd.estimate(x, ULA, 1, method).doas_deg == pytest.approx([90], abs=1e-3)
+        with pytest.warns(rd.DoaWarning, match="DC offset"):
+            assert rd.estimate(x, ULA, 1, method).doas_deg == pytest.approx([90], abs=1e-3)
 
     def test_an_item_ignores_its_neighbours(self, method, rng):
         x = scene(rng, ULA, (50, 100), noise=0.7, items=(5,))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
-from helpers import normal, scene
+from helpers import normal, scene, steering
 
 ULA = rd.ula(4)
 
@@ -125,7 +125,30 @@ def test_methods_side_by_side_against_the_truth(estimate, x):
     ]
     table = estimate(x, *flags, format="table").out
     assert f"{robust['doas_deg'][0]:.2f}" in table
-    assert "std. error" in table
+    assert f"±{1.96 * robust['doa_errors_deg'][0]:.2g}" in table
+
+
+def test_emitters_left_out_are_listed(estimate, x, rng):
+    pulses = 30 * steering(rd.ula(4), [130]) * normal(rng, 1, 200) * (np.arange(200) % 20 == 0)
+    output = estimate(x + pulses, "--method", "auto").json()
+    assert (output["doas_deg"], output["duties"], output["kinds"]) == (near([60]), [1], ["source"])
+    (jammer,) = output["left_out"]
+    assert (jammer["doa_deg"], jammer["duty"]) == (near(130), pytest.approx(0.05, abs=0.006))
+    assert jammer["power"] > 100 * output["powers"][0]
+    assert output["misfit"] < 0.01
+    table = " ".join(estimate(x + pulses, "--method", "auto", format="table").out.split())
+    assert "auto also found a source at 130.0" in table
+    frames = estimate(x + pulses, "--method", "auto", "--frame", 100).json()
+    assert [[other["doa_deg"] for other in frame] for frame in frames["left_out"]] == [
+        near([130])
+    ] * 2
+    assert len(frames["misfit"]) == 2
+
+
+def test_swapped_channels_draw_one_warning_for_all_frames(estimate, x):
+    outcome = estimate(x[[1, 0, 2, 3]], "--frame", 50)
+    assert outcome.err.count("Warning") == 1
+    assert "in 4 of 4 frames" in outcome.err
 
 
 def test_no_source_is_an_empty_answer(estimate, rng):

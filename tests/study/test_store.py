@@ -14,11 +14,12 @@ import pytest
 
 import robustdoa as rd
 from helpers import shell
-from robustdoa.study import store
+from robustdoa.study import methods, store
 
 STORED = Path(__file__).parent / "stored"
 STUDY = {"snr": [0, 10], "trials": 30, "jobs": 1}
 SLOW = ("compare", "--methods", "lp,music", "--snr", "0/10", "--trials", 400, "--format", "json")
+RERUN = pytest.mark.filterwarnings("ignore:The code behind")
 
 
 def untimed(records):
@@ -52,6 +53,7 @@ def test_a_smaller_run_loses_nothing(tmp_path):
     assert rd.load_study(tmp_path).records == whole.records
 
 
+@RERUN
 def test_edited_code_is_not_served_stale(tmp_path, own_registry):
     for answer in (41, 43):
         plugin = tmp_path / "mine.py"
@@ -64,6 +66,7 @@ def test_edited_code_is_not_served_stale(tmp_path, own_registry):
         assert records[0]["bias_deg_1"] == pytest.approx(answer - 40)
 
 
+@RERUN
 def test_a_label_that_names_another_method_is_computed_again(tmp_path):
     for method in ("music", "sign"):
         stored, fresh = (rd.compare({"ref": method}, out=out, **STUDY) for out in (tmp_path, None))
@@ -87,6 +90,7 @@ def closing_over(offset):
     return lambda x, problem: off_by(held[0], x, problem)
 
 
+@RERUN
 @pytest.mark.parametrize("make", [lambda offset: partial(off_by, offset), Shifted, closing_over])
 def test_changed_values_are_not_served_stale(tmp_path, make):
     for offset in (1, 3, 3):
@@ -180,9 +184,26 @@ def test_every_released_format_opens_whole(version):
 
 
 @pytest.mark.filterwarnings("ignore:The stored trials were computed with")
-def test_a_released_study_resumes_from_its_released_scenario(tmp_path):
+def test_a_released_study_grows_without_mixing_versions(tmp_path):
     folder = shutil.copytree(STORED / "format-1", tmp_path / "study")
-    before = rd.load_study(folder).estimates("flom").azimuths
-    grown = rd.compare(None, STORED / "format-1.toml", out=folder, trials=7, jobs=1)
-    np.testing.assert_array_equal(grown.estimates("flom").azimuths[: len(before)], before)
-    assert len(list(folder.glob("trials/*"))) == len(list(STORED.glob("format-1/trials/*")))
+    grow = partial(rd.compare, None, STORED / "format-1.toml", trials=7, jobs=1)
+    with pytest.warns(rd.DoaWarning, match=r"flom, esprit.*robustdoa 0\.1\.0.*run again"):
+        grown = grow(out=folder)
+    assert untimed(grown.records) == untimed(grow().records)
+    assert grow(out=folder).records == grown.records
+    assert all(
+        (folder / f.relative_to(STORED / "format-1")).exists()
+        for f in STORED.glob("format-1/trials/*/*")
+    )
+
+
+def test_a_changed_built_in_is_run_again_and_no_other(tmp_path, monkeypatch):
+    before = rd.compare("music,ecme:iterations=2", out=tmp_path, **STUDY)
+    digest = methods._source_digest
+    monkeypatch.setattr(
+        methods, "_source_digest", lambda name: digest(name) + "*" * ("mixture" in name)
+    )
+    with pytest.warns(rd.DoaWarning, match="The code behind ecme:iterations=2 has changed"):
+        after = rd.compare("music,ecme:iterations=2", out=tmp_path, **STUDY)
+    assert after.records[0]["ms_per_trial"] == before.records[0]["ms_per_trial"]
+    assert len(list(tmp_path.glob("trials/*"))) == 2 * (3 + 1)
