@@ -36,8 +36,12 @@ def with_misfit(x: Tensor, found: Estimate, problem: Problem) -> Estimate:
     if found.left_out is not None and found.left_out.azimuths.size:
         known = np.concatenate([known, found.left_out.directions], axis=1)[:, : x.shape[1] - 2]
     misfit = _left_by(known, x[..., :: 1 + x.shape[2] // FIRST_LOOK], problem)
+    weights = found.noise.get("snapshot_weights")
+    if weights is not None and not (weights.shape == x.shape[::2] and (weights >= 0).all()):
+        weights = None
     for item in np.flatnonzero(~(misfit <= MISFIT_LIMIT)):
-        misfit[item] = _least_misfit(x[item], known[item], problem)
+        trusted = x[item] if weights is None else x[item] * np.sqrt(weights[item])
+        misfit[item] = _least_misfit(trusted, known[item], problem, weights is not None)
     return replace(found, misfit=misfit)
 
 
@@ -79,13 +83,14 @@ def _left_by(directions: Vectors, x: Tensor, problem: Problem) -> Real:
         return np.asarray(power(left).sum(axis=(1, 2)) / power(wave).sum(axis=(1, 2)))
 
 
-def _least_misfit(x: Tensor, known: Vectors, problem: Problem) -> float:
+def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -> float:
     """The least misfit of any plane wave, less what noise causes. NaN if no wave stands out.
 
-    Spatial signs resist impulses but hide a short packet, so the plain data come second.
+    Spatial signs resist impulses but hide a short packet, so the plain data come second,
+    unless the method has weighted them.
     """
     largest = np.abs(x[:, :: 1 + x.shape[1] // FIRST_LOOK]).max() or np.abs(x).max() or 1.0
-    for prepare in (spatial_signs, np.asarray):
+    for prepare in (np.asarray, spatial_signs) if weighted else (spatial_signs, np.asarray):
         scatter, squares = np.zeros((len(x), len(x)), complex), 1e-200
         for start in range(0, x.shape[1], BLOCK_SNAPSHOTS):
             block = prepare(x[:, start : start + BLOCK_SNAPSHOTS].astype(complex) / largest)

@@ -141,6 +141,8 @@ class Moves:
 
     def settle(self, fit: Fit) -> Search[tuple[Fit, Inspection]]:
         """Grow, then prune, until neither helps. A pruned fit has room to grow anew."""
+        while len(ghosts := selection.ghosts(fit, self.space)):
+            fit = yield from self.without(fit, ghosts[0])
         inspection = yield from self.inspect(fit)
         for _ in range(2):
             while grown := (yield from self.grow(fit, inspection)):
@@ -152,6 +154,9 @@ class Moves:
                 break
             inspection = yield from self.inspect(fit)
         return fit, inspection
+
+    def without(self, fit: Fit, emitter: int) -> Search[Fit]:
+        return (yield from self.fit(np.delete(fit.directions, emitter, axis=1)))
 
     def grow(self, fit: Fit, inspection: Inspection) -> Search[Fit | None]:
         """A better fit with more emitters, from the first proposal that gives one."""
@@ -202,10 +207,11 @@ class Moves:
 
     def prune(self, fit: Fit) -> Search[Fit | None]:
         """The fit without one of its emitters, if the data do not need that one."""
-        distinct = selection.resolved(fit, self.space)
+        if len(ghosts := selection.ghosts(fit, self.space)):
+            return (yield from self.without(fit, ghosts[0]))
         for suspect in selection.suspects(fit, self.space):
-            pruned = yield from self.fit(np.delete(fit.directions, suspect, axis=1))
-            if not (distinct[suspect] and selection.needs(fit, suspect, pruned, self.space)):
+            pruned = yield from self.without(fit, suspect)
+            if not selection.needs(fit, suspect, pruned, self.space):
                 return pruned
         return None
 

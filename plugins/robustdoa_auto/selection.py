@@ -101,24 +101,31 @@ def echoes(fit: Fit) -> Mask:
     return np.asarray((weaker & repeats).any(axis=2))
 
 
+def ghosts(fit: Fit, space: nx.SearchSpace) -> Index:
+    """The emitters that are not credible, the weakest first. The foremost one always stays."""
+    order = np.argsort(fit.weights.evidence[0])
+    return order[:-1][~credible(fit, space)[order[:-1]]]
+
+
 def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
-    """The emitters that may be spare: the weakest, and the one deepest in any clutter.
+    """The emitters that may be spare: a faint one, one in a stronger one's leak, one in clutter.
 
     An emitter's evidence holds the noise fixed, so only a fit without it can settle this.
     """
     if not fit.size:
         return []
-    evidence, distinct = fit.weights.evidence[0], resolved(fit, space)
-    weakest, snapshots = int(np.lexsort([evidence, distinct])[0]), fit.noise.weights.shape[2]
-    doubtful = evidence[weakest] < 3 * emitter_cost(fit.size, space) + MODEL_ERROR * snapshots
-    found = [weakest] if doubtful or not distinct[weakest] else []
-    if not found and echoes(fit)[0, weakest]:
-        found = [weakest]
+    sent, evidence = fit.emitters.signals, fit.weights.evidence[0]
+    weakest, snapshots = int(evidence.argmin()), fit.noise.weights.shape[2]
+    faint = evidence[weakest] < 3 * emitter_cost(fit.size, space) + MODEL_ERROR * snapshots
+    weaker = 4 * sent.powers[0, :, None] < sent.powers[0]
+    copies = (weaker & (nx.power(sent.correlation[0]) > 0.5)).any(axis=1)
+    copies[weakest] |= faint
+    found = np.flatnonzero(copies).tolist()
     if isinstance(fit.model, clutter.Clutter):
         depths = np.where(evidence < CLEAR_SINR * snapshots, _depths(fit.directions, fit, space), 0)
         if depths.max() > 1 and depths.argmax() not in found:
             found.append(int(depths.argmax()))
-    return found
+    return list(found)
 
 
 def least_harmful(candidates: Sequence[Candidate], fit: Fit, space: nx.SearchSpace) -> Vectors:

@@ -70,15 +70,17 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     """
     snapshots, energy = estimates.shape[2], nx.power(estimates)
     ratios = energy / noise
-    ranked = np.sort(ratios, axis=2)[..., ::-1].cumsum(axis=2)
+    order = np.argsort(-ratios, axis=2)
+    ranked = np.take_along_axis(ratios, order, 2).cumsum(axis=2)
+    energies = np.take_along_axis(energy, order, 2)
     usual = 1 / (1 / noise).mean(axis=2)
     best = np.full(usual.shape, -np.inf)
     powers, duties = usual, np.ones(usual.shape)
     for count in {max(1, snapshots >> halvings) for halvings in (0, 1, 3, 5, 7, 10, 14)}:
         duty = count / snapshots
         power = usual * np.maximum(ranked[..., count - 1] / count - 1, LEAST_START)
-        if duty == 1:  # those ratios are too low where the noise is a leak of the signal itself
-            power = np.maximum(power, (nx.typical(energy) - nx.typical(noise)) / np.log(2))
+        # Those ratios are too low where the noise is a leak of the signal itself.
+        power = np.maximum(power, nx.typical(energies[..., :count]) * (ranked[..., count - 1] > 4 * count))
         evidence = _mixed(_log_ratio(ratios, power[..., None] / noise), np.array(duty)).sum(axis=2)
         evidence -= PAUSE_EVIDENCE * (duty < 1)
         better, best = evidence > best, np.maximum(evidence, best)
