@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real, Vectors
+from robustdoa.typing import Complex, Mask, Real, Vectors
 from robustdoa_auto import signals, wavefronts
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.levels import FLOOR
@@ -46,9 +46,8 @@ def update(
     emitters: Emitters, sums: EmitterSums, variances: Real, basis: Complex, space: nx.SearchSpace
 ) -> tuple[Emitters, Real]:
     """The M-step, and what the emitters' priors add to the log-evidence."""
-    step = wavefronts.step(
-        emitters.wavefronts, sums.regression, sums.activity.overlap, basis, space
-    )
+    overlap = sums.activity.overlap * ~_leaking(emitters.wavefronts, emitters.signals)
+    step = wavefronts.step(emitters.wavefronts, sums.regression, overlap, basis, space)
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
     gain = signals.log_prior_gain(emitters.signals, sums.activity) - step.penalty
     return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), gain
@@ -78,13 +77,29 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitt
 
     columns = step.wavefronts.columns(space)
     weights = _reweighted(x, columns, weights)
-    sent = signals.begin(*least_squares(x, columns, weights))
-    return Emitters(
-        step.wavefronts, sent, step.information, step.error_shares, step.length
-    ), weights
+    fronts, estimates, noise = step.wavefronts, *least_squares(x, columns, weights)
+    sent = signals.begin(estimates, noise)
+    if (leaking := _leaking(fronts, sent)).any():
+        # Regress each signal on the pulses, and move that part into the pulses' wavefront.
+        pulses = estimates * (sent.variances / (sent.variances + noise))
+        leaks = (
+            leaking
+            * (estimates @ nx.adjoint(pulses))
+            / (nx.power(pulses).sum(axis=2)[:, None] + 1e-200)
+        )
+        fronts = fronts._replace(errors=fronts.errors + columns @ leaks)
+        sent = signals.begin(estimates - leaks @ estimates, noise)
+    return Emitters(fronts, sent, step.information, step.error_shares, step.length), weights
 
 
-def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Real]:
+def _leaking(fronts: Wavefronts, sent: Signals) -> Mask:
+    """[h, g]: whether g is a loud pulse whose steering error would swamp the steadier h."""
+    seldom = 2 * sent.duties[:, None] < sent.duties[:, :, None]
+    leak = fronts.error_variances * sent.powers
+    return np.asarray(seldom & (leak[:, None] > sent.powers[:, :, None]))
+
+
+def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Mask, Real]:
     """s_t = (B^H W_t B)^-1 B^H W_t x_t and the variance of each entry, both (n, G, T)."""
     shape = (len(x), columns.shape[2], x.shape[2])
     estimates, variances = np.empty(shape, complex), np.empty(shape)

@@ -80,7 +80,9 @@ def begin(estimates: Complex, noise: Real) -> Signals:
         duty = count / snapshots
         power = usual * np.maximum(ranked[..., count - 1] / count - 1, LEAST_START)
         # Those ratios are too low where the noise is a leak of the signal itself.
-        power = np.maximum(power, nx.typical(energies[..., :count]) * (ranked[..., count - 1] > 4 * count))
+        power = np.maximum(
+            power, nx.typical(energies[..., :count]) * (ranked[..., count - 1] > 4 * count)
+        )
         evidence = _mixed(_log_ratio(ratios, power[..., None] / noise), np.array(duty)).sum(axis=2)
         evidence -= PAUSE_EVIDENCE * (duty < 1)
         better, best = evidence > best, np.maximum(evidence, best)
