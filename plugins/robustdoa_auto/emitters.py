@@ -77,7 +77,7 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitt
 
     columns = step.wavefronts.columns(space)
     weights = _reweighted(x, columns, weights)
-    fronts, estimates, noise = step.wavefronts, *least_squares(x, columns, weights)
+    fronts, (estimates, noise) = step.wavefronts, least_squares(x, columns, weights)
     sent = signals.begin(estimates, noise)
     if (leaking := _leaking(fronts, sent)).any():
         # Regress each signal on the pulses, and move that part into the pulses' wavefront.
@@ -99,7 +99,7 @@ def _leaking(fronts: Wavefronts, sent: Signals) -> Mask:
     return np.asarray(seldom & (leak[:, None] > sent.powers[:, :, None]))
 
 
-def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Mask, Real]:
+def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Real]:
     """s_t = (B^H W_t B)^-1 B^H W_t x_t and the variance of each entry, both (n, G, T)."""
     shape = (len(x), columns.shape[2], x.shape[2])
     estimates, variances = np.empty(shape, complex), np.empty(shape)

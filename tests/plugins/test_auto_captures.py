@@ -75,7 +75,7 @@ def test_no_snapshot_of_a_long_capture_is_missed(rng):
 
 @pytest.mark.parametrize("doas", [(50, 95, 130), (80, 85, 130)], ids=["apart", "in one beam"])
 def test_emitters_that_take_turns(rng, doas):
-    x = sum(emitter(rng, LINE, doa, 25, TIME // 30 == 3 * k) for k, doa in enumerate(doas))
+    x = sum(emitter(rng, LINE, doa, 25, 3 * k == TIME // 30) for k, doa in enumerate(doas))
     found = rd.estimate(x + normal(rng, *x.shape), LINE, "auto")
     assert found.doas_deg == pytest.approx(np.tile(doas, (6, 1)), abs=0.3)
 
