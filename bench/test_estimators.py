@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
-from robustdoa.registry import registry
+from robustdoa.registry.entries import registry
 
 every_method = pytest.mark.parametrize("method", [e.name for e in registry().of_kind("estimator")])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
-from robustdoa.registry import create, registry
+from robustdoa.registry.entries import create, registry
 
 sizes = pytest.mark.parametrize(("sensors", "snapshots"), [(8, 50), (32, 5000), (64, 50_000)])
 

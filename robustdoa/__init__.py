@@ -6,27 +6,37 @@ Names load on first use, so that `robustdoa --help` imports neither NumPy nor a 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+from robustdoa import moved
+from robustdoa.version import __version__ as __version__
+
+moved.install()
 
 _HOMES = {
-    "arrays": ["Array", "sparse_line", "uca", "ula", "ura"],
-    "draws": ["NoiseDraw", "Truth"],
+    "geometry.arrays": ["Array", "sparse_line", "uca", "ula", "ura"],
+    "model.draws": ["NoiseDraw", "Truth"],
     "errors": ["DoaWarning", "InputError", "NotApplicable"],
-    "estimation": ["estimate"],
-    "geometry": ["Region"],
-    "hookspecs": ["hookimpl"],
-    "interfaces": ["BatchEstimator", "Bound", "Estimator", "NoiseModel", "Reader", "SourceCounter"],
-    "options": ["option"],
-    "pluginfiles": ["load_plugin"],
-    "problem": ["Problem"],
+    "estimation.api": ["estimate"],
+    "geometry.directions": ["Region"],
+    "registry.hookspecs": ["hookimpl"],
+    "model.interfaces": [
+        "BatchEstimator",
+        "Bound",
+        "Estimator",
+        "NoiseModel",
+        "Reader",
+        "SourceCounter",
+    ],
+    "notation.options": ["option"],
+    "registry.plugin_files": ["load_plugin"],
+    "model.problem": ["Problem"],
     "recordings.opening": ["open_recording"],
     "recordings.recording": ["Recording"],
     "recordings.wideband": ["estimate_wideband"],
     "study.api": ["bound", "compare", "load_study", "simulate"],
-    "study.comparison": ["Comparison"],
-    "study.scene": ["Trial"],
-    "results": ["Estimate", "Spectrum"],
-    "variables": ["Variable"],
+    "study.results.comparison": ["Comparison"],
+    "study.scenes.scene": ["Trial"],
+    "model.results": ["Estimate", "Spectrum"],
+    "model.variables": ["Variable"],
 }
 
 __all__ = [
@@ -67,13 +77,12 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from robustdoa.arrays import Array, sparse_line, uca, ula, ura
-    from robustdoa.draws import NoiseDraw, Truth
     from robustdoa.errors import DoaWarning, InputError, NotApplicable
-    from robustdoa.estimation import estimate
-    from robustdoa.geometry import Region
-    from robustdoa.hookspecs import hookimpl
-    from robustdoa.interfaces import (
+    from robustdoa.estimation.api import estimate
+    from robustdoa.geometry.arrays import Array, sparse_line, uca, ula, ura
+    from robustdoa.geometry.directions import Region
+    from robustdoa.model.draws import NoiseDraw, Truth
+    from robustdoa.model.interfaces import (
         BatchEstimator,
         Bound,
         Estimator,
@@ -81,17 +90,18 @@ if TYPE_CHECKING:
         Reader,
         SourceCounter,
     )
-    from robustdoa.options import option
-    from robustdoa.pluginfiles import load_plugin
-    from robustdoa.problem import Problem
+    from robustdoa.model.problem import Problem
+    from robustdoa.model.results import Estimate, Spectrum
+    from robustdoa.model.variables import Variable
+    from robustdoa.notation.options import option
     from robustdoa.recordings.opening import open_recording
     from robustdoa.recordings.recording import Recording
     from robustdoa.recordings.wideband import estimate_wideband
-    from robustdoa.results import Estimate, Spectrum
+    from robustdoa.registry.hookspecs import hookimpl
+    from robustdoa.registry.plugin_files import load_plugin
     from robustdoa.study.api import bound, compare, load_study, simulate
-    from robustdoa.study.comparison import Comparison
-    from robustdoa.study.scene import Trial
-    from robustdoa.variables import Variable
+    from robustdoa.study.results.comparison import Comparison
+    from robustdoa.study.scenes.scene import Trial
 else:
 
     def __getattr__(name: str) -> object:

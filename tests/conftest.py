@@ -21,7 +21,7 @@ def rng():
 @pytest.fixture
 def own_registry():
     """Plugins that a test registers are gone afterwards."""
-    from robustdoa.registry import registry
+    from robustdoa.registry.entries import registry
 
     registry.cache_clear()
     yield registry

@@ -96,3 +96,7 @@ def speckle(sensors, rho=0.8, phase=0.2):
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+def untimed(records):
+    return [{key: value for key, value in r.items() if key != "ms_per_trial"} for r in records]

@@ -11,8 +11,8 @@ import pytest
 import robustdoa as rd
 from helpers import ROOT
 from robustdoa import numerics, testing
-from robustdoa.registry import registry
-from robustdoa.study.scenario import Scenario
+from robustdoa.registry.entries import registry
+from robustdoa.study.scenes.scenario import Scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # `console` blocks install things or need the reader's own files.

@@ -77,6 +77,6 @@ def run(r, start_deg, iterations, either, alpha1=0.1, alpha2=0.1):
         likelihood = -r.size * np.log(np.pi)
         for t in range(count):  # eq. 6
             q, error = sigma2 * eye + tau[t] * speckle, r[:, t] - steering @ u[:, t]
-            likelihood -= np.linalg.slogdet(q)[1] + (error.conj() @ inv(q) @ error).real
+            likelihood -= np.linalg.slogdet(q).logabsdet + (error.conj() @ inv(q) @ error).real
         rows.append([*np.degrees(beta), sigma2, likelihood])
     return np.array(rows)

@@ -161,11 +161,14 @@ def signal_subspace(x: Complex, weights: Real) -> tuple[Complex, Index]:
 
     Many sources of one power look white to a test for one more.
     """
-    sensors, trust = x.shape[1], weights.min(axis=1)
-    scatter = sum(nx.covariance(x[..., b], trust[:, b]) * trust[:, b].shape[1] for b in blocks(x))
+    sensors, snapshot_weights = x.shape[1], weights.min(axis=1)
+    scatter = sum(
+        nx.covariance(x[..., b], snapshot_weights[:, b]) * snapshot_weights[:, b].shape[1]
+        for b in blocks(x)
+    )
     values = np.linalg.eigvalsh(nx.loaded(np.asarray(scatter), 1e-9))
     gaps = (values[:, 1:] > EIGENVALUE_GAP * values[:, :-1]) & (
-        _effective_count(trust) > 2 * sensors
+        _effective_count(snapshot_weights) > 2 * sensors
     )[:, None]
     return np.asarray(scatter), np.where(gaps.any(axis=1), sensors - 1 - gaps.argmax(axis=1), 0)
 
@@ -247,10 +250,10 @@ def _shape_ratios(
     rows, rho = nx.adjoint(steering), snr[items[:, None], picked][:, None]
     cross = (rows[:, :, None] * columns.mT[:, None]) @ weights[:, None]
     own = nx.power(rows) @ weights
-    absorbed = (np.einsum("npgt,nght->npht", cross, covariance) * cross.conj()).real.sum(axis=2)
+    nuisance = (np.einsum("npgt,nght->npht", cross, covariance) * cross.conj()).real.sum(axis=2)
     energy = (weights * nx.power(residual)).sum(axis=1, keepdims=True) + 1e-100
     match = nx.power(rows @ (weights * residual)) / (
-        np.maximum(own - absorbed, 1e-9 * own) * energy
+        np.maximum(own - nuisance, 1e-9 * own) * energy
     )
     spare = x.shape[1] - np.einsum("nght,nhgt->nt", covariance, grams).real[:, None]
     log_ratio = -spare * np.log1p(-np.minimum(match, 1) * rho / (1 + rho)) - np.log1p(rho)

@@ -1,6 +1,6 @@
 """Clutter: white noise plus coloured noise whose power changes with each snapshot.
 
-n_t ~ CN(0, sigma^2 I + tau_t S). The texture tau_t comes from a ladder of levels. The speckle S
+n_t ~ CN(0, sigma^2 I + tau_t S). The texture tau_t comes from a grid of levels. The speckle S
 is free, but shrunk toward the nearest spread of scatterers S_0, so that it takes up a point
 source only at a cost. In the eigenbasis of S every level's covariance is diagonal.
 
@@ -22,7 +22,7 @@ from robustdoa_auto.levels import FLOOR
 from robustdoa_auto.spread import Spread
 from robustdoa_auto.wavefronts import Regression
 
-RUNGS = 10
+LEVELS = 10
 PRIOR_SNAPSHOTS = 2.5
 """S_0 counts as this many snapshots a sensor. With fewer, S takes up part of each source."""
 POINT_SHARE = 0.9
@@ -71,21 +71,23 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -
     residual = outside @ (gains[..., None] * x)
     left = nx.power(residual).sum(axis=1) / (sensors - directions.shape[1])
     noise_power = np.maximum(nx.typical(left, 0.15), FLOOR)
-    trust = 1 / np.maximum(left / noise_power[:, None], 1)
-    loud = 1 + 1e-9 - trust
+    quiet = 1 / np.maximum(left / noise_power[:, None], 1)
+    loud = 1 + 1e-9 - quiet
     speckle, target = _completed(
-        nx.covariance(residual, trust * loud**2), columns, loud.sum(axis=1), space
+        nx.covariance(residual, quiet * loud**2), columns, loud.sum(axis=1), space
     )
     # Long data show the gaps between few levels, and a spare emitter would fill them.
-    lowest, count = 0.3 * noise_power, RUNGS if x.shape[2] <= 200 else 3 * RUNGS // 2
-    rungs = lowest[:, None] * levels.ladder(np.maximum(2 * left.max(1) / lowest, 30), count - 1)
+    lowest, count = 0.3 * noise_power, LEVELS if x.shape[2] <= 200 else 3 * LEVELS // 2
+    textures = lowest[:, None] * levels.geometric(
+        np.maximum(2 * left.max(1) / lowest, 30), count - 1
+    )
     return Clutter(
         sources,
         np.full(items, -np.inf),
         noise_power,
         *np.linalg.eigh(speckle),
         target=target,
-        levels=np.column_stack([np.zeros(items), rungs]),
+        levels=np.column_stack([np.zeros(items), textures]),
         prior=np.full((items, count), 1 / count),
         sensor_gains=gains,
     )
@@ -127,7 +129,8 @@ def whitening(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Whitening:
     basis, weights = _basis(fit), np.empty(x.shape)
     columns = basis @ fit.emitters.wavefronts.columns(space)
     for b in blocks(x):
-        weights[..., b] = _precisions(fit).mT @ _posteriors(basis @ x[..., b], columns, fit, b)[1]
+        _, posterior, _ = _posteriors(basis @ x[..., b], columns, fit, b)
+        weights[..., b] = _precisions(fit).mT @ posterior
     return Whitening(basis, weights)
 
 
@@ -199,22 +202,24 @@ def _posteriors(
 def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances: Real) -> _Sums:
     """The E-step on one block of y = basis @ x. It writes that block of `variances`."""
     precisions = _precisions(fit)
-    given, chances, evidence = _posteriors(y, columns, fit, block)
-    weighted = given.mean * chances[:, :, None]
+    given, posterior, evidence = _posteriors(y, columns, fit, block)
+    weighted = given.mean * posterior[:, :, None]
     own_variance = np.einsum("nkggt->nkgt", given.covariance).real
     activity = signals.activity(
         (weighted.conj() * given.mean).real.sum(axis=1),
-        (own_variance * chances[:, :, None]).sum(axis=1),
+        (own_variance * posterior[:, :, None]).sum(axis=1),
         fit.emitters.signals,
         block,
         variances,
     )
-    covariances = (given.covariance * chances[:, :, None, None]).sum(axis=4)
+    covariances = (given.covariance * posterior[:, :, None, None]).sum(axis=4)
     grams = given.mean @ nx.adjoint(weighted)
     # The residual's scatter at each level, from those of y and mu: (n, K, L, L).
     cross, fitted = y[:, None] @ nx.adjoint(weighted), columns[:, None] @ grams
     half = (fitted / 2 - cross) @ nx.adjoint(columns)[:, None]
-    scatters = (y[:, None] * chances[:, :, None]) @ nx.adjoint(y)[:, None] + half + nx.adjoint(half)
+    scatters = (
+        (y[:, None] * posterior[:, :, None]) @ nx.adjoint(y)[:, None] + half + nx.adjoint(half)
+    )
     scatters *= precisions[..., None] * precisions[:, :, None]
     regression = Regression(
         (precisions[..., None] * (cross - fitted - columns[:, None] @ covariances)).sum(axis=1),
@@ -223,7 +228,7 @@ def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances:
     return _Sums(
         EmitterSums(regression, activity, (grams + covariances).sum(axis=1)),
         log_likelihood=evidence.sum(axis=1),
-        counts=chances.sum(axis=2),
+        counts=posterior.sum(axis=2),
         residual_energy=nx.trace(scatters).sum(axis=1),
         texture_scatter=(fit.levels[..., None, None] * scatters).sum(axis=1),
         signal_covariances=covariances,

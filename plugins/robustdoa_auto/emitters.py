@@ -99,18 +99,23 @@ def _leaking(fronts: Wavefronts, sent: Signals) -> Mask:
     return np.asarray(seldom & (leak[:, None] > sent.powers[:, :, None]))
 
 
-def least_squares(x: Complex, columns: Complex, weights: Real) -> tuple[Complex, Real]:
+class LeastSquares(NamedTuple):
+    signals: Complex
+    variances: Real
+
+
+def least_squares(x: Complex, columns: Complex, weights: Real) -> LeastSquares:
     """s_t = (B^H W_t B)^-1 B^H W_t x_t and the variance of each entry, both (n, G, T)."""
     shape = (len(x), columns.shape[2], x.shape[2])
     estimates, variances = np.empty(shape, complex), np.empty(shape)
     ridge = (1 + 1e-10 * np.eye(shape[1]))[..., None]
     for b in blocks(x):
-        inverse = nx.invert_each(nx.weighted_grams(columns, weights[..., b]) * ridge)[0]
+        inverse = nx.invert_each(nx.weighted_grams(columns, weights[..., b]) * ridge).inverse
         estimates[..., b] = nx.apply_each(
             inverse, nx.adjoint(columns) @ (weights[..., b] * x[..., b])
         )
         variances[..., b] = np.einsum("nggt->ngt", inverse).real
-    return estimates, variances
+    return LeastSquares(estimates, variances)
 
 
 def _reweighted(x: Complex, columns: Complex, weights: Real) -> Real:
@@ -129,7 +134,9 @@ def _reweighted(x: Complex, columns: Complex, weights: Real) -> Real:
         x, columns, weights = (
             (x, columns, weights) if heavy.all() else nx.take((x, columns, weights), heavy)
         )
-        left = nx.power(x - columns @ least_squares(x, columns, weights)[0]) * (sensors / spare)
+        left = nx.power(x - columns @ least_squares(x, columns, weights).signals) * (
+            sensors / spare
+        )
         by_snapshot = nx.typical(left.mT) / np.log(2)
         by_snapshot = np.maximum(by_snapshot, nx.typical(by_snapshot, 0.25)[:, None])
         variances[heavy] = np.maximum(left / 2, np.maximum(by_snapshot, FLOOR)[:, None])

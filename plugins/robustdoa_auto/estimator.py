@@ -28,7 +28,8 @@ class Auto(rd.BatchEstimator):
 
 
 def _count(x: Complex, problem: rd.Problem) -> Search[int]:
-    found = yield from search.find(_prepared(x)[0], replace(problem, sources=1))
+    data, _ = _prepared(x)
+    found = yield from search.find(data, replace(problem, sources=1))
     kinds = diagnostics.emitter_kinds(found.fit, problem.space)
     return min(int((kinds == diagnostics.SOURCE).sum()), problem.sources)
 
@@ -54,14 +55,14 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
         reported = replace(refitted, supported=reported.supported, kinds=reported.kinds)
 
     weights = np.zeros((1, x.shape[1]))
-    weights[:, x.any(axis=0)] = trust = diagnostics.snapshot_weights(fit, space)
+    weights[:, x.any(axis=0)] = present_weights = diagnostics.snapshot_weights(fit, space)
     power = fit.model.noise_power if isinstance(fit.model, Clutter) else fit.model.levels[:, 0]
     return replace(
         reported,
         left_out=_only(every, others),
         converged=fit.converged,
         iterations=fit.iterations,
-        spectrum=_spectrum(data, trust, scale, space) if problem.details else None,
+        spectrum=_spectrum(data, present_weights, scale, space) if problem.details else None,
         noise={
             "kind": np.array([diagnostics.noise_kind(found.impulsive, found.coloured, space)]),
             "power": power * scale**2,

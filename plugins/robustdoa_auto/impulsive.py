@@ -1,7 +1,7 @@
 """Impulsive noise: uncorrelated, with a scale for each sensor, snapshot and sample.
 
 Sample (l, t) has the variance c_l max(b_t, z_lt), where the burst level b_t and the spike level
-z_lt come from one ladder. Each sample is judged by what the other sensors predict for it
+z_lt come from one grid of levels. Each sample is judged by what the other sensors predict for it
 (expectation propagation), so that no spike can hide in the fit.
 
 Shapes: n items, L sensors, G emitters, T snapshots, K levels.
@@ -21,7 +21,7 @@ from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
 from robustdoa_auto.levels import FLOOR
 from robustdoa_auto.wavefronts import Regression
 
-RUNGS = 7
+LEVELS = 7
 TIED_RUNGS = 4
 """The lowest levels move together. Free, they would split Gaussian noise in two."""
 SENSOR_SIGNIFICANCE = 5.0
@@ -30,7 +30,7 @@ UNEVEN = 2.0
 """Colour in the residual can make the sensors' variances differ by up to this factor."""
 LOUD = 10.0
 """Noise this many times the usual is an impulse."""
-_ABOVE = np.triu(np.ones((RUNGS, RUNGS)), 1)
+_ABOVE = np.triu(np.ones((LEVELS, LEVELS)), 1)
 
 
 class Impulsive(NamedTuple):
@@ -79,7 +79,7 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Impulsive:
         sources,
         score=np.full(items, -np.inf),
         weights=weights,
-        levels=levels.ladder(span, RUNGS, bend=1.8) / weights.max(axis=(1, 2))[:, None],
+        levels=levels.geometric(span, LEVELS, bend=1.8) / weights.max(axis=(1, 2))[:, None],
         sensor_scales=np.ones((items, sensors)),
         burst_prior=_mostly_lowest(np.where(gaussian, 0.99, 0.7)),
         spike_prior=_mostly_lowest(np.where(gaussian, 0.999, 0.9)),
@@ -122,7 +122,7 @@ def without_spikes(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Complex
     if not spikes.any():
         return x
     columns = fit.emitters.wavefronts.columns(space)
-    signal = columns @ emitters.least_squares(x, columns, fit.weights)[0]
+    signal = columns @ emitters.least_squares(x, columns, fit.weights).signals
     return np.where(spikes, signal + (x - signal) * np.sqrt(relative), x)
 
 
@@ -148,8 +148,8 @@ def _expect(
     updated = 1 / (scales * np.maximum(1 / precision - uncertainty, fit.levels[:, :1, None]))
     new_weights[..., block] = updated
 
-    # The Gaussian likelihood, with each sample's own factor replaced by the ladder's. Weights
-    # that are up to date fit better than the ladder, so a gain here is only their staleness.
+    # The Gaussian likelihood, with each sample's own factor replaced by the mixture's. Weights
+    # that are up to date fit better than the mixture, so a gain here is only their staleness.
     gaussian = log_ratio + (np.log(weights) - weights * nx.power(x)).sum(axis=1)
     own_factors = (np.log(kept * weights * scales) - weights * misfit).sum(axis=1)
     weighted = (updated @ flat.mT).reshape(items, sensors, count, count)
@@ -179,10 +179,10 @@ def _level_posterior(
 
     Returns E[1 / (v + h)] for each sample, (n, L, T), each snapshot's log-evidence, and sums.
     """
-    shape = (len(error), RUNGS, *error.shape[1:])
-    errors, ladder = error.reshape(len(error), 1, -1), fit.levels[..., None]
-    precision = ladder + uncertainty.reshape(errors.shape)
-    # The top rung stretches to hold any outlier, however large.
+    shape = (len(error), LEVELS, *error.shape[1:])
+    errors, grid = error.reshape(len(error), 1, -1), fit.levels[..., None]
+    precision = grid + uncertainty.reshape(errors.shape)
+    # The top level stretches to hold any outlier, however large.
     np.maximum(precision[:, -1], errors[:, 0] / 3, out=precision[:, -1])
     np.reciprocal(precision, out=precision)
     density = precision * -errors
@@ -201,10 +201,10 @@ def _level_posterior(
     density *= transition.mT @ odds  # now each sample's posterior over the levels
     density *= precision
     mean_precision = density.sum(axis=1).reshape(error.shape)
-    expected = (ladder.mT @ density).reshape(error.shape)
+    expected = (grid.mT @ density).reshape(error.shape)
     expected_by_level = density.sum(axis=2) * fit.levels
     density *= precision
-    observed = (ladder.mT @ density).reshape(error.shape) * error
+    observed = (grid.mT @ density).reshape(error.shape) * error
     return (
         mean_precision,
         evidence,
@@ -219,12 +219,12 @@ def _level_posterior(
     )
 
 
-def _moved_levels(ladder: Real, sums: _LevelSums, usual: Real) -> Real:
+def _moved_levels(grid: Real, sums: _LevelSums, usual: Real) -> Real:
     """Each level times observed / expected, the two terms of its score."""
     growth = (sums.observed_by_level + 2) / (sums.expected_by_level + 2)
     observed, expected = sums.observed_by_sensor * usual, sums.expected_by_sensor * usual
     growth[:, :TIED_RUNGS] = (observed.sum(axis=1) / expected.sum(axis=1))[:, None]
-    return np.sort(np.maximum(ladder * np.clip(growth, 0.01, 4), FLOOR), axis=1)
+    return np.sort(np.maximum(grid * np.clip(growth, 0.01, 4), FLOOR), axis=1)
 
 
 def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
@@ -239,4 +239,4 @@ def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
 
 
 def _mostly_lowest(shares: Real) -> Real:
-    return np.column_stack([shares, *[(1 - shares) / (RUNGS - 1)] * (RUNGS - 1)])
+    return np.column_stack([shares, *[(1 - shares) / (LEVELS - 1)] * (LEVELS - 1)])

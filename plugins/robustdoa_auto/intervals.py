@@ -65,10 +65,10 @@ def _noise_information(x: Complex, fit: Fit, block: slice, space: nx.SearchSpace
     unknown = signals.posterior(
         own, projections, np.eye(count, dtype=complex), 100 * variances
     ).covariance
-    absorbed = np.einsum(
+    nuisance = np.einsum(
         "ngit,ngjt->nijt", cross.conj(), np.einsum("nght,nhjt->ngjt", unknown, cross)
     )
-    left = (grams[:, count:, count:] - absorbed) * mean.conj()[:, :, None] * mean[:, None]
+    left = (grams[:, count:, count:] - nuisance) * mean.conj()[:, :, None] * mean[:, None]
     total: Real = 2 * left.real.sum(axis=3)
     return total
 
@@ -112,7 +112,7 @@ def _multipath(x: Complex, fit: Fit, space: nx.SearchSpace) -> Real:
     weights, (items, sensors, _) = fit.noise.weights, x.shape
     levelling = np.sqrt(weights.mean(axis=2, keepdims=True))
     columns = fit.emitters.wavefronts.columns(space)
-    residual = x - columns @ least_squares(x, columns, weights)[0]
+    residual = x - columns @ least_squares(x, columns, weights).signals
     residual *= weights / levelling / np.sqrt(weights.max(axis=1, keepdims=True))
     scatter = nx.covariance(residual)
     slopes = nx.complement(levelling * columns) @ (

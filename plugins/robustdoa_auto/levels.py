@@ -1,4 +1,4 @@
-"""Ladders of variance levels, whose learned probabilities stand in for a tail law."""
+"""Grids of variance levels, whose learned probabilities stand in for a tail law."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ FLOOR = 1e-12
 """The least noise variance, for data scaled to about 1."""
 
 
-def ladder(span: Real, rungs: int, bend: float = 1.0) -> Real:
-    """span^((k / (rungs - 1))^bend), (items, rungs). A `bend` over 1 crowds the low levels."""
-    levels: Real = span[:, None] ** (np.linspace(0, 1, rungs) ** bend)
+def geometric(span: Real, count: int, bend: float = 1.0) -> Real:
+    """span^((k / (count - 1))^bend), (items, count). A `bend` over 1 crowds the low levels."""
+    levels: Real = span[:, None] ** (np.linspace(0, 1, count) ** bend)
     return levels
 
 
@@ -32,5 +32,5 @@ def probabilities(counts: Real) -> Real:
 
 def quantile(levels: Real, prior: Real, share: float) -> Real:
     """Each item's level at that quantile of its probabilities, (items,)."""
-    rung = (prior.cumsum(axis=1) > share).argmax(axis=1)
-    return np.asarray(levels[np.arange(len(rung)), rung])
+    place = (prior.cumsum(axis=1) > share).argmax(axis=1)
+    return np.asarray(levels[np.arange(len(place)), place])

@@ -18,7 +18,7 @@ from robustdoa_auto.candidates import Inspection
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import Impulsive
 from robustdoa_auto.scheduling import Search, call
-from robustdoa_auto.selection import emitter_cost, merit
+from robustdoa_auto.selection import emitter_cost, penalised_score
 
 SAMPLE_SNAPSHOTS = 1500
 """Data over twice this long are searched on a sample first, and then on every snapshot."""
@@ -44,7 +44,10 @@ def filled(x: Complex, found: Outcome) -> Search[tuple[Moves, Fit]]:
     moves, space = found.moves, found.moves.space
     fit = yield from moves.fill(found.fit)
     half_cost = (fit.size - found.fit.size) * emitter_cost(0, space) / 2
-    if found.coloured and merit(fit, space) < merit(found.fit, space) - half_cost:
+    if (
+        found.coloured
+        and penalised_score(fit, space) < penalised_score(found.fit, space) - half_cost
+    ):
         # No point source hides in the clutter, so the best guess is the clutter itself.
         moves = Moves(x, moves.problem)
         fit = yield from moves.fill((yield from moves.fit(found.fit.directions)))
@@ -66,11 +69,8 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
         if first.coloured:
             coloured = yield from _clutter_moves(plain, fit)
-            return Outcome(
-                coloured,
-                (yield from coloured.settle((yield from coloured.fit(start))))[0],
-                _impulsive(fit),
-            )
+            settled, _ = yield from coloured.settle((yield from coloured.fit(start)))
+            return Outcome(coloured, settled, _impulsive(fit))
     else:
         fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
     fit, inspection = yield from plain.settle(fit)
@@ -82,16 +82,16 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
     other = yield from coloured.fit(fit.directions[:, likeliest])
     if selection.is_white(other):
         return Outcome(plain, fit, _impulsive(fit))
-    for emitter in selection.left_behind(fit, other, space):
+    for emitter in selection.unmatched(fit, other, space):
         grown = yield from coloured.fit(np.hstack([other.directions, fit.directions[:, [emitter]]]))
-        other = max(other, grown, key=lambda rival: merit(rival, space))
+        other = max(other, grown, key=lambda one: penalised_score(one, space))
     other, _ = yield from coloured.settle(other)
-    rival = (
+    uncoloured = (
         fit
         if (coloured.x == x).all()
         else (yield from Moves(coloured.x, problem).fit(fit.directions))
     )
-    if selection.prefers_clutter(other, rival, space):
+    if selection.prefers_clutter(other, uncoloured, space):
         return Outcome(coloured, other, _impulsive(fit))
     return Outcome(plain, fit, _impulsive(fit))
 
@@ -185,7 +185,7 @@ class Moves:
                 candidates.coherent, fit.emitters, fit.weights.energy, directions, self.space
             )
             cost += emitter_cost(count, self.space)
-            if gain[0] > (cost if selection.credible(fit, self.space).all() else cost / 2):
+            if gain[0] > (cost if selection.plausible(fit, self.space).all() else cost / 2):
                 return directions
             if gain[0] < cost / 8:
                 break
@@ -198,7 +198,7 @@ class Moves:
         scatter, size = yield from call(candidates.signal_subspace, self.x, fit.noise.weights)
         if size[0] <= fit.size:
             return None
-        noise = np.linalg.eigh(scatter)[1][..., : -size[0]]
+        noise = np.linalg.eigh(scatter).eigenvectors[..., : -size[0]]
         nulls = yield from call(
             nx.find_nulls, noise @ nx.adjoint(noise), replace(self.problem, sources=int(size[0]))
         )
@@ -209,9 +209,9 @@ class Moves:
         """The fit without one of its emitters, if the data do not need that one."""
         if len(ghosts := selection.ghosts(fit, self.space)):
             return (yield from self.without(fit, ghosts[0]))
-        for suspect in selection.suspects(fit, self.space):
-            pruned = yield from self.without(fit, suspect)
-            if not selection.needs(fit, suspect, pruned, self.space):
+        for emitter in selection.possibly_spare(fit, self.space):
+            pruned = yield from self.without(fit, emitter)
+            if not selection.needs(fit, emitter, pruned, self.space):
                 return pruned
         return None
 

@@ -34,7 +34,7 @@ def emitter_cost(count: int, space: nx.SearchSpace) -> float:
     return float(EMITTER_EVIDENCE + space.dims * np.log(space.array.sensors) + 2 * count)
 
 
-def merit(fit: Fit, space: nx.SearchSpace) -> float:
+def penalised_score(fit: Fit, space: nx.SearchSpace) -> float:
     """The log-evidence less the cost of the emitters."""
     return float(fit.model.score[0] - sum(emitter_cost(k, space) for k in range(fit.size)))
 
@@ -52,7 +52,7 @@ def resolved(fit: Fit, space: nx.SearchSpace) -> Mask:
     return np.asarray((gaps < needed).sum(axis=1) <= 1)
 
 
-def credible(fit: Fit, space: nx.SearchSpace) -> Mask:
+def plausible(fit: Fit, space: nx.SearchSpace) -> Mask:
     """Which emitters are resolved, and are plane waves or else the receiver's offset, (G,)."""
     aligned = fit.emitters.wavefronts.columns(space)[0] * space.steering(fit.directions[0]).conj()
     plane = nx.power(aligned.sum(axis=0)) > PHASE_MATCH * np.abs(aligned).sum(axis=0) ** 2
@@ -60,13 +60,13 @@ def credible(fit: Fit, space: nx.SearchSpace) -> Mask:
 
 
 def gains_emitters(grown: Fit, fit: Fit, space: nx.SearchSpace) -> bool:
-    """Whether `grown` has more credible emitters, and needs the one that it has last."""
-    more = credible(grown, space).sum() > credible(fit, space).sum()
+    """Whether `grown` has more plausible emitters, and needs the one that it has last."""
+    more = plausible(grown, space).sum() > plausible(fit, space).sum()
     return bool(more and needs(grown, grown.size - 1, fit, space))
 
 
 def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
-    """Whether the emitter earns its cost, both as it stands and against a fit without it."""
+    """Whether the emitter gains more than its cost, as it stands and against a fit without it."""
     sent, snapshots = fit.emitters.signals, fit.noise.weights.shape[2]
     evidence, cost = fit.weights.evidence[0, emitter], emitter_cost(without.size, space)
     slack = GHOST_GAIN * snapshots * sent.duties[0, emitter]
@@ -83,7 +83,9 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     elif 2 * cost < evidence < MODEL_ERROR * snapshots and not echoes(fit)[0, emitter]:
         # On long data the scores of two rough fits are uncertain by more than a faint emitter.
         margin -= ROUGH.score * snapshots
-    return bool(evidence > cost and merit(fit, space) > merit(without, space) + margin)
+    return bool(
+        evidence > cost and penalised_score(fit, space) > penalised_score(without, space) + margin
+    )
 
 
 def echoes(fit: Fit) -> Mask:
@@ -102,12 +104,12 @@ def echoes(fit: Fit) -> Mask:
 
 
 def ghosts(fit: Fit, space: nx.SearchSpace) -> Index:
-    """The emitters that are not credible, the weakest first. The foremost one always stays."""
+    """The emitters that are not plausible, the weakest first. The foremost one always stays."""
     order = np.argsort(fit.weights.evidence[0])
-    return order[:-1][~credible(fit, space)[order[:-1]]]
+    return order[:-1][~plausible(fit, space)[order[:-1]]]
 
 
-def suspects(fit: Fit, space: nx.SearchSpace) -> list[int]:
+def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
     """The emitters that may be spare: a faint one, one in a stronger one's leak, one in clutter.
 
     An emitter's evidence holds the noise fixed, so only a fit without it can settle this.
@@ -145,14 +147,14 @@ def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
     return order[: max(least, (plain.size + 1) // 2)]
 
 
-def left_behind(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:
+def unmatched(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:
     """The impulsive fit's emitters that lie a beam from all others in both fits.
 
     If the clutter fit is the better already, those that are faint enough for lobes are no loss.
     """
     others = np.hstack([plain.directions, coloured.directions])[0]
     alone = (_gaps(plain.directions[0], others, space) < 1).sum(axis=1) == 1
-    if merit(coloured, space) > merit(plain, space):
+    if penalised_score(coloured, space) > penalised_score(plain, space):
         on = plain.emitters.signals.duties[0] * plain.noise.weights.shape[2]
         alone &= plain.weights.evidence[0] > CLEAR_SINR / 10 * on
     return np.flatnonzero(alone)
@@ -201,12 +203,14 @@ def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
     sensors, snapshots = plain.noise.weights.shape[1:]
     if clutter.is_narrow(coloured.model)[0] and coloured.size < plain.size:
         return False
-    if not credible(coloured, space).all():
+    if not plausible(coloured, space).all():
         return False
     colour = snapshots * clutter.colour_evidence(coloured.model)[0]
     if coloured.size >= plain.size and colour < sensors**2 / 2 + MODEL_ERROR * snapshots:
         return False
-    return bool(merit(coloured, space) > merit(plain, space) + MODEL_ERROR * snapshots)
+    return bool(
+        penalised_score(coloured, space) > penalised_score(plain, space) + MODEL_ERROR * snapshots
+    )
 
 
 def _gaps(first: Vectors, second: Vectors, space: nx.SearchSpace) -> Real:

@@ -60,4 +60,4 @@ def _tapers(space: nx.SearchSpace) -> Spread:
     narrowest = NARROWEST / np.sqrt((distances**2).mean() / 2)
     widths = np.geomspace(narrowest, -np.log(LEAST_CORRELATION) / neighbours, WIDTHS)
     matrices = nx.loaded(np.exp(-widths[:, None, None] * distances), 1e-3)
-    return Spread(matrices, np.linalg.slogdet(matrices)[1])
+    return Spread(matrices, np.linalg.slogdet(matrices).logabsdet)

@@ -139,7 +139,9 @@ def _marginal(
     # Emitter h can imitate a change in g's wavefront only while both are on.
     together = np.clip(overlap / nx.diagonal(overlap)[:, None].clip(1e-200), 1e-6, 1)
     ridge = (nx.power(columns).mT @ energies) * (1 / together - 1 + 1e-12)
-    inverses = nx.invert_each(nx.weighted_grams(columns, weights) + identity * ridge[:, None])[0]
+    inverses = nx.invert_each(
+        nx.weighted_grams(columns, weights) + identity * ridge[:, None]
+    ).inverse
     leverage = weights * np.einsum("nlh,nhkg,nlk->nlg", columns, inverses, columns.conj()).real
     score = score - weights * (columns @ nx.apply_each(inverses, nx.adjoint(columns) @ score))
     return _Marginal(score, grams, log_det, weights, inverses, np.maximum(1 - leverage, 1e-9))

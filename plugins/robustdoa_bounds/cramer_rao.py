@@ -26,10 +26,10 @@ class StochasticCrb(rd.Bound):
             np.linalg.solve(root, truth.steering),
             np.linalg.solve(root, truth.slopes),
         )
-        heard = nx.adjoint(steering) @ steering @ signal
+        signal_gram = nx.adjoint(steering) @ steering @ signal
         # P D^H R^-1 D P, without forming the ill-conditioned R.
-        useful = signal @ np.linalg.solve(np.eye(len(signal)) + heard, heard)
-        return _white_bound(steering, slopes, truth.signals.shape[1] * useful)
+        effective = signal @ np.linalg.solve(np.eye(len(signal)) + signal_gram, signal_gram)
+        return _white_bound(steering, slopes, truth.signals.shape[1] * effective)
 
 
 @dataclass(frozen=True)
@@ -66,5 +66,6 @@ def _deterministic(truth: rd.Truth, information: float) -> Real:
 
 
 def _white_bound(steering: Complex, slopes: Complex, energy: Complex) -> Real:
-    across = nx.complement(steering) @ slopes
-    return nx.invert_fisher(nx.pair_up(nx.adjoint(across) @ across, energy))
+    """(2 Re(Z^H (I - P_D) Z * E^T))^-1, for slopes Z (sensors, angles) and E (sources, sources)."""
+    projected = nx.complement(steering) @ slopes
+    return nx.invert_fisher(nx.pair_up(nx.adjoint(projected) @ projected, energy))

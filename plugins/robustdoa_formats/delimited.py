@@ -109,8 +109,8 @@ def _order_in_data(values: Real) -> str:
     if circular[best] and spreads[other] > max(chance, 2 * spreads[best]):
         return best
     cure = "Add such a header row, or give --reader text:iq=interleaved or text:iq=blocks."
-    doubt = f"The columns may be in the order I0,Q0,I1,Q1 or I0,I1,Q0,Q1. {cure}"
+    message = f"The columns may be in the order I0,Q0,I1,Q1 or I0,I1,Q0,Q1. {cure}"
     if not circular["interleaved"]:
-        raise rd.InputError(doubt)
-    warnings.warn(f"Took the usual order, I0,Q0,I1,Q1. {doubt}", rd.DoaWarning, 2)
+        raise rd.InputError(message)
+    warnings.warn(f"Took the usual order, I0,Q0,I1,Q1. {message}", rd.DoaWarning, 2)
     return "interleaved"

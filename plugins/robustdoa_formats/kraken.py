@@ -117,12 +117,12 @@ def _frames(path: Path) -> Iterator[dict[str, int]]:
 
 
 def _warn_of(frames: list[dict[str, int]]) -> None:
-    doubts = {
+    faults = {
         "were not synchronised, so their phases may be wrong": sum(
             not (frame["delay_sync"] and frame["iq_sync"]) for frame in frames
         ),
         "overdrove the receiver and are clipped": sum(bool(frame["overdrive"]) for frame in frames),
     }
-    for doubt, count in doubts.items():
+    for message, count in faults.items():
         if count:
-            warnings.warn(f"{count} of {len(frames)} data frames {doubt}.", rd.DoaWarning, 2)
+            warnings.warn(f"{count} of {len(frames)} data frames {message}.", rd.DoaWarning, 2)

@@ -29,8 +29,8 @@ class Sigmf(rd.Reader):
             warnings.filterwarnings("error", "Data source")
             try:
                 streams = [_open(member) for member in _members(path)]
-            except UserWarning as doubt:
-                raise rd.InputError(f"It is truncated. {doubt} Copy it again.") from None
+            except UserWarning as message:
+                raise rd.InputError(f"It is truncated. {message} Copy it again.") from None
         rates = {stream.get_global_field("core:sample_rate") for stream in streams}
         lengths = {stream.sample_count for stream in streams}
         if len(rates) > 1 or len(lengths) > 1:

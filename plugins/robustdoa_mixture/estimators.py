@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,11 @@ LOCAL_TOLERANCE = 5e-3
 # The directions creep for as long as the variances fall, so this last move counts as converged.
 SETTLED = np.radians(1e-3)
 
-State = tuple[Parameters, Real]
-"""The parameters, and how far the directions last moved."""
+
+class State(NamedTuple):
+    phi: Parameters
+    move: Real
+    """How far the directions last moved."""
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,13 @@ class Ecm(rd.BatchEstimator):
 
         def step(data: tuple[Complex, Real], state: State) -> tuple[State, Mask]:
             search = searches.pop(0) if len(searches) > 1 else searches[0]
-            phi = self._iterate(data[0], state[0], problem, search)
-            phi = phi._replace(noise_power=np.maximum(phi.noise_power, data[1]))
-            move = _largest_move(state[0].directions, phi.directions)
-            return (phi, move), move < tolerance
+            x, least_power = data
+            phi = self._iterate(x, state.phi, problem, search)
+            phi = phi._replace(noise_power=np.maximum(phi.noise_power, least_power))
+            move = _largest_move(state.phi.directions, phi.directions)
+            return State(phi, move), move < tolerance
 
-        first = self._initial(x, problem), np.zeros(len(x))
+        first = State(self._initial(x, problem), np.zeros(len(x)))
         (phi, move), _, iterations = nx.iterate(
             step, (x, least_power), first, self.iterations, history
         )
@@ -177,8 +181,8 @@ class _History:
         self.log_likelihood = self.noise_power.copy()
 
     def __call__(self, items: Index, iteration: int, state: State) -> None:
-        phi, x, scale = state[0], self.x[items], self.scale[items]
-        self.azimuths[items, iteration] = np.sort(nx.angles(phi.directions)[0], axis=1)
+        phi, x, scale = state.phi, self.x[items], self.scale[items]
+        self.azimuths[items, iteration] = np.sort(nx.angles(phi.directions).azimuths, axis=1)
         self.noise_power[items, iteration] = phi.noise_power * scale**2
         rescaling = 2 * x[0].size * np.log(scale)
         self.log_likelihood[items, iteration] = steps.log_likelihood(x, phi) - rescaling

@@ -30,7 +30,7 @@ def alternating_projection(scatter: Complex, problem: rd.Problem) -> Vectors:
     phases = np.empty((len(scatter), 0))
     for _ in range(problem.sources):
         phases = np.column_stack([phases, golden_section(scatter, phases, candidates)])
-    return nx.directions_of_phases(nx.iterate(sweep, scatter, phases, SWEEPS)[0], problem)
+    return nx.directions_of_phases(nx.iterate(sweep, scatter, phases, SWEEPS).state, problem)
 
 
 def golden_section(scatter: Complex, others: Real, candidates: Real) -> Real:

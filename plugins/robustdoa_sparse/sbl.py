@@ -77,11 +77,16 @@ class Sbl(rd.BatchEstimator):
     def _learn(
         self, x: Complex, weight: Weight, grid: nx.Grid, problem: rd.Problem
     ) -> tuple[Fit, Mask, Index]:
+        """gamma <- gamma (a^H C^-1 R C^-1 a) / (a^H C^-1 a) at each grid point.
+
+        C = A diag(gamma) A^H + sigma^2 I, and R is the scatter reweighted under C.
+        """
+
         def step(x: Complex, fit: Fit) -> tuple[Fit, Mask]:
             model = _model(grid.superpose(fit.powers), fit.noise)
             inverse, scatter = np.linalg.inv(model), _reweighted(x, weight, model)
-            seen, expected = grid.quadratic(np.stack([inverse @ scatter @ inverse, inverse]))
-            powers = fit.powers * np.maximum(seen, 0) / np.maximum(expected, 1e-30)
+            observed, expected = grid.quadratic(np.stack([inverse @ scatter @ inverse, inverse]))
+            powers = fit.powers * np.maximum(observed, 0) / np.maximum(expected, 1e-30)
             powers = np.maximum(powers, 1e-30 * powers.max(axis=1, keepdims=True))
             peaks = np.sort(grid.peaks(powers, problem.sources), axis=1)
             steady = np.where((peaks == fit.peaks).all(axis=1), fit.steady + 1, 0)
@@ -116,7 +121,7 @@ class Sbl(rd.BatchEstimator):
         directions = nx.choose(better, split, directions)
         for _ in range(REFINEMENTS):
             scatter = _reweighted(x, weight, model)
-            directions = nx.refine_stochastic(scatter, directions, space)[0]
+            directions = nx.refine_stochastic(scatter, directions, space).directions
             inside = np.eye(x.shape[1]) - nx.complement(space.steering(directions))
             model = _model(inside @ scatter @ inside, _noise_power(scatter, directions, problem))
         return directions

@@ -1,20 +1,15 @@
 """Methods made of a scatter matrix and a direction finder, standard and robust."""
 
 import robustdoa as rd
+from robustdoa_subspace.beamformers import Bartlett, Capon
 from robustdoa_subspace.counting import Aic, Mdl
-from robustdoa_subspace.robust import Flom, Huber, Lp, Sign, Student, Tyler
+from robustdoa_subspace.esprit import Esprit
+from robustdoa_subspace.likelihood import Dml, Sml, Wsf
+from robustdoa_subspace.lp import Lp
+from robustdoa_subspace.m_estimators import Huber, Student, Tyler
+from robustdoa_subspace.moments import Flom, Sign
+from robustdoa_subspace.music import MinNorm, Music, RootMusic
 from robustdoa_subspace.srp import SrpPhat
-from robustdoa_subspace.standard import (
-    Bartlett,
-    Capon,
-    Dml,
-    Esprit,
-    MinNorm,
-    Music,
-    RootMusic,
-    Sml,
-    Wsf,
-)
 
 __all__ = [
     "Aic",

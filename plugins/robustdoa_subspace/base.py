@@ -12,7 +12,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index
 from robustdoa_subspace import decorrelation
 from robustdoa_subspace.counting import Mdl
-from robustdoa_subspace.finders import FINDERS
+from robustdoa_subspace.finders import FINDERS, FinderName
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +71,20 @@ class ScatterMethod(rd.BatchEstimator):
         if self.fb:
             scatter = decorrelation.forward_backward(scatter, problem.array)
         return scatter if self.smoothing == 1 else decorrelation.smooth(scatter, self.smoothing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustMethod(ScatterMethod):
+    """A robust scatter matrix, usable with any finder."""
+
+    finder: Annotated[
+        FinderName | None, rd.option("the direction finder; root-music on a ULA, else music")
+    ] = None
+
+    default_finder = "music"
+
+    def finder_name(self, problem: rd.Problem) -> str:
+        return self.finder or ("music" if problem.array.ula_step is None else "root-music")
 
 
 def require_snapshots(snapshots: int, least: int, cure: str) -> None:

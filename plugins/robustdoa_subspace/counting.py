@@ -32,7 +32,7 @@ class Mdl(rd.SourceCounter):
                 f"Counting sources needs more snapshots than the {sensors} sensors, and has "
                 f"{snapshots}. Give the number of sources."
             )
-        x = nx.unit_scale(x)[0]
+        x = nx.unit_scale(x).data
         return nx.tyler_scatter(x) if self.scatter == "tyler" else nx.covariance(x)
 
     def count_in(self, scatter: Complex, snapshots: int, most: int) -> Index:
@@ -40,9 +40,11 @@ class Mdl(rd.SourceCounter):
         levels = np.linalg.eigvalsh(scatter)[:, ::-1]
         levels = np.maximum(levels, 1e-9 * levels[:, :1])
         # A scatter that ignores each snapshot's length has a little less information.
-        worth = snapshots * (1 if self.scatter == "sample" else sensors / (sensors + 1))
+        effective = snapshots * (1 if self.scatter == "sample" else sensors / (sensors + 1))
         scores = [
-            worth * (sensors - k) * (np.log(levels[:, k:].mean(1)) - np.log(levels[:, k:]).mean(1))
+            effective
+            * (sensors - k)
+            * (np.log(levels[:, k:].mean(1)) - np.log(levels[:, k:]).mean(1))
             + k * (2 * sensors - k) * self.penalty(snapshots)
             for k in range(most + 1)
         ]

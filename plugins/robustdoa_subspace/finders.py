@@ -29,7 +29,7 @@ class Finder(NamedTuple):
 
 def noise_projector(scatter: Complex, sources: int) -> Complex:
     """MUSIC: Schmidt, IEEE Trans. AP 34(3), 1986."""
-    noise = np.linalg.eigh(scatter)[1][..., :-sources]
+    noise = np.linalg.eigh(scatter).eigenvectors[..., :-sources]
     return np.asarray(noise @ nx.adjoint(noise))
 
 
@@ -48,7 +48,7 @@ def inverse(scatter: Complex, sources: int) -> Complex:
     return nx.compose(axes, 1 / np.maximum(levels, 1e-12 * levels[..., -1:]))
 
 
-def shortfall(scatter: Complex, sources: int) -> Complex:
+def inverted_beam(scatter: Complex, sources: int) -> Complex:
     """A form whose minima are the maxima of the beamformer's power a^H R a."""
     levels, axes = np.linalg.eigh(scatter)
     return nx.compose(axes, levels[..., -1:] - levels)
@@ -57,11 +57,11 @@ def shortfall(scatter: Complex, sources: int) -> Complex:
 def esprit(scatter: Complex, problem: rd.Problem, total: bool = True) -> Vectors:
     """Roy and Kailath, IEEE Trans. ASSP 37(7), 1989, by total or ordinary least squares."""
     count = problem.sources
-    signal = np.linalg.eigh(scatter)[1][..., -count:]
+    signal = np.linalg.eigh(scatter).eigenvectors[..., -count:]
     first, second = signal[:, :-1], signal[:, 1:]
     if total:
         both = np.concatenate([first, second], axis=2)
-        null = np.linalg.eigh(nx.adjoint(both) @ both)[1][..., :count]
+        null = np.linalg.eigh(nx.adjoint(both) @ both).eigenvectors[..., :count]
         rotation = -np.linalg.solve(null[:, count:], null[:, :count])
     else:
         rotation = nx.pseudo_inverse(first) @ second
@@ -80,7 +80,9 @@ def weighted_subspace_fit(scatter: Complex, problem: rd.Problem) -> Vectors:
 
 
 def stochastic_likelihood(scatter: Complex, problem: rd.Problem) -> Vectors:
-    return nx.refine_stochastic(scatter, nx.fit_directions(scatter, problem), problem.space)[0]
+    return nx.refine_stochastic(
+        scatter, nx.fit_directions(scatter, problem), problem.space
+    ).directions
 
 
 def beam_power(scatter: Complex, problem: rd.Problem) -> Real:
@@ -117,7 +119,7 @@ FINDERS: dict[str, Finder] = {
     "root-music": _null_finder(noise_projector, rooting=True),
     "min-norm": _null_finder(minimum_norm)._replace(find=_minimum_norm_search),
     "capon": _null_finder(inverse),
-    "bartlett": _null_finder(shortfall, needs_rank=False)._replace(spectrum=beam_power),
+    "bartlett": _null_finder(inverted_beam, needs_rank=False)._replace(spectrum=beam_power),
     "esprit": Finder(esprit, needs_ula=True),
     "esprit-ls": Finder(lambda r, p: esprit(r, p, total=False), needs_ula=True),
     "dml": Finder(nx.fit_directions, needs_rank=False),

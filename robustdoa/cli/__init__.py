@@ -12,7 +12,6 @@ from typing import Annotated
 
 import typer
 
-from robustdoa import __version__
 from robustdoa.cli import (
     bound,
     check,
@@ -26,6 +25,7 @@ from robustdoa.cli import (
     simulate,
 )
 from robustdoa.errors import DoaWarning, InputError
+from robustdoa.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -28,8 +28,9 @@ def bound(
     given = flags.scene_settings(locals())
     from robustdoa.errors import NotApplicable
     from robustdoa.report.formats import to_csv, to_json
-    from robustdoa.report.studies import bound_table
-    from robustdoa.study import api, runner
+    from robustdoa.study import api
+    from robustdoa.study.results.tables import bound_table
+    from robustdoa.study.running import runner
 
     with terminal.working(plugin, debug), terminal.progress_bar("Trials") as progress:
         design = api.prepare(scenario, given, with_methods=False)

@@ -39,9 +39,10 @@ def compare(
     """Set methods against each other on the same simulated trials."""
     given = flags.scene_settings(locals())
     from robustdoa.report.figures import SUFFIXES
-    from robustdoa.report.studies import study_table
-    from robustdoa.saving import check_destination
-    from robustdoa.study import api, runner
+    from robustdoa.report.saving import check_destination
+    from robustdoa.study import api
+    from robustdoa.study.results.tables import study_table
+    from robustdoa.study.running import runner
 
     with terminal.working(plugin, debug):
         design = api.prepare(scenario, given)
@@ -50,7 +51,7 @@ def compare(
         with terminal.progress_bar("Trials") as progress:
             result = runner.run(design, jobs, out, scheduler, progress, isolate=True)
     if format == "table":
-        terminal.show(study_table(result))
+        terminal.show(study_table(result.records, result.scenario))
     else:
         sys.stdout.write(result.text(format))
     if plot:

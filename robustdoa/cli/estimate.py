@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from robustdoa import units
 from robustdoa.cli import flags, terminal
 from robustdoa.cli.flags import text
+from robustdoa.notation import units
 
 if TYPE_CHECKING:
-    from robustdoa.report.bearings import Bearings
+    from robustdoa.recordings.bearings import Bearings
 
 
 def estimate(
@@ -59,14 +59,14 @@ def estimate(
 ) -> None:
     """Find the directions of the sources in a recording."""
     from robustdoa.errors import NotApplicable, warn
-    from robustdoa.estimation import resolve_estimator
-    from robustdoa.problem import search_region
+    from robustdoa.estimation.plans import resolve_estimator
+    from robustdoa.model.problem import search_region
+    from robustdoa.recordings import bearings
     from robustdoa.recordings.opening import open_recording
     from robustdoa.recordings.writing import read_truth
-    from robustdoa.report import bearings
     from robustdoa.report.figures import SUFFIXES
-    from robustdoa.saving import check_destination
-    from robustdoa.study.methods import labelled
+    from robustdoa.report.saving import check_destination
+    from robustdoa.study.scenes.methods import labelled
 
     sector_deg = None if sector is None else units.limits(sector, "--sector")
     elevation_deg = None if elevation is None else units.limits(elevation, "--elevation")
@@ -119,7 +119,7 @@ def estimate(
     result = bearings.Bearings(found, region, about, notes, view, known, clock)
     _write(result, format)
     if plot:
-        from robustdoa.report.bearing_plots import plot_bearings
+        from robustdoa.recordings.bearing_plots import plot_bearings
 
         plot_bearings(result, plot)
 

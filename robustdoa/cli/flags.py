@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Option
 
-from robustdoa import units
 from robustdoa.errors import InputError
+from robustdoa.notation import units
 
 
 def text(metavar: str, help: str, *names: str) -> Any:

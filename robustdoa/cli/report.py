@@ -20,13 +20,13 @@ def report(
     ] = "rmse_deg",
 ) -> None:
     """Give a stored study's tables and figures, without computing it again."""
-    from robustdoa.report.studies import study_table
     from robustdoa.study.api import load_study
+    from robustdoa.study.results.tables import study_table
 
     result = load_study(folder)
     if plot:
         result.plot(plot, metric)
     if format == "table":
-        terminal.show(study_table(result))
+        terminal.show(study_table(result.records, result.scenario))
     else:
         sys.stdout.write(result.text(format))

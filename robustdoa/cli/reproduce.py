@@ -16,8 +16,8 @@ def reproduce(
 ) -> None:
     """Redraw the three figures of Gong's paper, and test its claims."""
     from robustdoa.report.formats import Table
-    from robustdoa.report.paper_figures import write_figures
     from robustdoa.study import paper
+    from robustdoa.study.paper_figures import write_figures
 
     out.mkdir(parents=True, exist_ok=True)
     with terminal.working(), terminal.progress_bar("Trials") as progress:

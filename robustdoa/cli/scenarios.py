@@ -15,7 +15,7 @@ def scenarios(
     import tomllib
 
     from robustdoa.report.formats import Table
-    from robustdoa.study.files import built_in, built_in_text
+    from robustdoa.study.scenes.files import built_in, built_in_text
 
     if name is not None:
         sys.stdout.write(built_in_text(name))

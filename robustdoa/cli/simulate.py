@@ -27,11 +27,11 @@ def simulate(
     given = flags.scene_settings(locals())
     import numpy as np
 
-    from robustdoa.options import show
+    from robustdoa.notation.options import show
     from robustdoa.recordings.writing import save_trial, truth_path
     from robustdoa.study import api
-    from robustdoa.study.design import plain_settings
-    from robustdoa.study.files import load_scenario
+    from robustdoa.study.scenes.design import plain_settings
+    from robustdoa.study.scenes.files import load_scenario
 
     with terminal.working(plugin, debug):
         x, truth = api.simulate(scenario, trial=trial, **given)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @contextlib.contextmanager
 def working(plugins: Sequence[Path] | None = None, debug: bool = False) -> Iterator[None]:
     """Load plugin files, and send whatever any plugin prints, even from C, to standard error."""
-    from robustdoa.pluginfiles import load_plugin
+    from robustdoa.registry.plugin_files import load_plugin
 
     if debug:
         logging.getLogger("robustdoa").setLevel(logging.DEBUG)

@@ -1,9 +1,10 @@
 """Batched numerical tools for plugin authors. Directions are unit vectors (..., sources, 3)."""
 
-from robustdoa.geometry import angles, separation, unit_vectors
+from robustdoa.geometry.directions import angles, separation, unit_vectors
+from robustdoa.geometry.grid import Grid
+from robustdoa.geometry.space import SearchSpace
 from robustdoa.numerics.descent import Local, descend, newton_step
 from robustdoa.numerics.fisher import deterministic_fisher, invert_fisher
-from robustdoa.numerics.grid import Grid
 from robustdoa.numerics.iteration import choose, iterate, join, take
 from robustdoa.numerics.likelihood import refine_stochastic
 from robustdoa.numerics.linalg import (
@@ -44,7 +45,6 @@ from robustdoa.numerics.scatter import (
     tyler_scatter,
     tyler_weight,
 )
-from robustdoa.numerics.space import SearchSpace
 from robustdoa.numerics.starts import clip_samples, residual_power, robust_start
 
 __all__ = [

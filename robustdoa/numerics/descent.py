@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from robustdoa.geometry.space import SearchSpace
 from robustdoa.numerics.iteration import choose, iterate
 from robustdoa.numerics.linalg import loaded, trace
-from robustdoa.numerics.space import SearchSpace
 from robustdoa.typing import Mask, Real, Vectors
 
 Data = TypeVar("Data")
@@ -23,10 +23,25 @@ class Local(NamedTuple):
     hessian: Real
 
 
-def newton_step(space: SearchSpace, directions: Vectors, gradient: Real, hessian: Real) -> Real:
-    """The step (items, sources, dims) that descends a cost, at most half a beam long.
+class Minimum(NamedTuple):
+    """Directions (items, sources, 3), their cost (items,), and whether each item converged."""
 
-    A source that presses on the region's edge is held there while the others move.
+    directions: Vectors
+    cost: Real
+    converged: Mask
+
+
+class _State(NamedTuple):
+    directions: Vectors
+    cost: Real
+    step: Real
+
+
+def newton_step(space: SearchSpace, directions: Vectors, gradient: Real, hessian: Real) -> Real:
+    """-H^-1 g as a step (items, sources, dims), at most half a beam long.
+
+    A source that the step would take out of the region is held at the edge while the others
+    move: H gains a large multiple of n n^T, for the edge's normal n.
     """
     step = _solve(space, gradient, hessian)
     edge = space.at_edge(directions)
@@ -34,10 +49,10 @@ def newton_step(space: SearchSpace, directions: Vectors, gradient: Real, hessian
         probe = 1e-5 * step / (np.linalg.norm(step, axis=-1, keepdims=True) + 1e-300)
         lost = (probe - space.shift(directions, space.move(directions, probe))) / 1e-5
         size = np.linalg.norm(lost, axis=-1, keepdims=True)
-        wall = np.where(edge[..., None] & (size > 0.02), lost / (size + 1e-300), 0.0)
-        walls = np.einsum("nka,nkb,kj->nakbj", wall, wall, np.eye(wall.shape[1]))
-        stiffness = 1e6 * trace(hessian)[:, None, None]
-        step = _solve(space, gradient, hessian + stiffness * walls.reshape(hessian.shape))
+        normal = np.where(edge[..., None] & (size > 0.02), lost / (size + 1e-300), 0.0)
+        constraint = np.einsum("nka,nkb,kj->nakbj", normal, normal, np.eye(normal.shape[1]))
+        penalty = 1e6 * trace(hessian)[:, None, None]
+        step = _solve(space, gradient, hessian + penalty * constraint.reshape(hessian.shape))
     longest = np.abs(step).max(axis=(1, 2), keepdims=True)
     capped: Real = step / np.maximum(1, 2 * longest / space.beam)
     return capped
@@ -50,29 +65,25 @@ def descend(
     space: SearchSpace,
     tolerance: float = 1e-7,
     limit: int = 100,
-) -> tuple[Vectors, Real, Mask]:
+) -> Minimum:
     """Minimise `objective(data, directions)` from start (items, sources, 3).
 
-    `tolerance` is the step, in beams, below which an item is done. Returns the directions,
-    their cost and whether each item converged.
+    `tolerance` is the step, in beams, below which an item is done. A step that raises the
+    cost is taken back and quartered.
     """
 
-    def advance(
-        data: Data, state: tuple[Vectors, Real, Real]
-    ) -> tuple[tuple[Vectors, Real, Real], Mask]:
-        best, cost, step = state
-        trial = space.move(best, step) if step.any() else best
+    def advance(data: Data, best: _State) -> tuple[_State, Mask]:
+        trial = space.move(best.directions, best.step) if best.step.any() else best.directions
         local = objective(data, trial)
-        onward = newton_step(space, trial, local.gradient, local.hessian)
-        better = local.cost <= cost
-        state = (trial, local.cost, onward)
+        state = _State(trial, local.cost, newton_step(space, trial, local.gradient, local.hessian))
+        better = local.cost <= best.cost
         if not better.all():
-            state = choose(better, state, (best, cost, step / 4))
-        return state, np.abs(state[2]).max(axis=(1, 2)) <= tolerance * space.beam
+            state = choose(better, state, best._replace(step=best.step / 4))
+        return state, np.abs(state.step).max(axis=(1, 2)) <= tolerance * space.beam
 
-    first = (start, np.full(len(start), np.inf), np.zeros((*start.shape[:2], space.dims)))
+    first = _State(start, np.full(len(start), np.inf), np.zeros((*start.shape[:2], space.dims)))
     (best, cost, step), converged, _ = iterate(advance, data, first, limit)
-    return space.move(best, step * converged[:, None, None]), cost, converged
+    return Minimum(space.move(best, step * converged[:, None, None]), cost, converged)
 
 
 def _solve(space: SearchSpace, gradient: Real, hessian: Real) -> Real:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustdoa.draws import NoiseDraw
 from robustdoa.errors import NotApplicable
+from robustdoa.model.draws import NoiseDraw
 from robustdoa.numerics.linalg import adjoint, invert_each, weighted_grams
 from robustdoa.typing import Complex, Real
 
@@ -28,18 +28,18 @@ def deterministic_fisher(
     for start in range(0, snapshots, size):
         block = slice(start, start + size)
         grams = _whitened_grams(columns, noise, block)
-        cross, inverse = grams[:sources, sources:], invert_each(grams[:sources, :sources])[0]
-        absorbed = np.einsum(
+        cross, inverse = grams[:sources, sources:], invert_each(grams[:sources, :sources]).inverse
+        nuisance = np.einsum(
             "git,gjt->ijt", cross.conj(), np.einsum("ght,hjt->gjt", inverse, cross)
         )
         amplitudes = np.tile(signals[:, block], (len(fisher) // sources, 1))
-        across = grams[sources:, sources:] - absorbed
-        fisher += 2 * np.einsum("it,ijt,jt->ij", amplitudes.conj(), across, amplitudes).real
+        projected = grams[sources:, sources:] - nuisance
+        fisher += 2 * np.einsum("it,ijt,jt->ij", amplitudes.conj(), projected, amplitudes).real
     return fisher
 
 
 def invert_fisher(fisher: Real) -> Real:
-    """The bound for a Fisher matrix, or `NotApplicable` where it is singular."""
+    """F^-1 for a Fisher matrix F (angles, angles), or `NotApplicable` where it is singular."""
     scale = np.sqrt(np.abs(np.diag(fisher)))
     if not scale.min() > 1e-9 * scale.max() or scale.max() < 1e-12:
         raise NotApplicable("It is infinite: a source lies where the array has no resolution.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from robustdoa.typing import Index, Mask
 
 Data = TypeVar("Data")
 State = TypeVar("State")
+
+
+class Iterated(NamedTuple, Generic[State]):
+    """For each item: its final state, whether it stopped by itself, and its number of steps."""
+
+    state: State
+    converged: Mask
+    iterations: Index
 
 
 def take(batch: State, items: Index | Mask | slice) -> State:
@@ -44,14 +52,13 @@ def iterate(
     state: State,
     limit: int,
     observe: Callable[[Index, int, State], None] | None = None,
-) -> tuple[State, Mask, Index]:
+) -> Iterated[State]:
     """Repeat `state, done = step(data, state)` at most `limit` times.
 
     Data and state are arrays, or tuples of arrays, whose first axis is the batch. A finished
-    item leaves the batch, so its result never depends on its neighbours. Returns the final
-    states, whether each finished by itself, and its number of steps.
+    item leaves the batch, so its result never depends on its neighbours.
     """
-    finished: list[tuple[Index, State, Mask, Index]] = []
+    finished: list[tuple[Index, Iterated[State]]] = []
     active: Index | None = None
     for count in range(1, limit + 1):
         state, done = step(data, state)
@@ -59,15 +66,13 @@ def iterate(
         if observe:
             observe(active, count - 1, state)
         if count == limit or done.all():
-            finished.append((active, state, done, np.full(len(done), count)))
+            finished.append((active, Iterated(state, done, np.full(len(done), count))))
             break
         if done.any():
-            finished.append(take((active, state, done, np.full(len(done), count)), done))
+            finished.append(take((active, Iterated(state, done, np.full(len(done), count))), done))
             active, data, state = take((active, data, state), ~done)
-    if len(finished) == 1:
-        return finished[0][1:]
-    everything = join(finished)
-    return take(everything[1:], np.argsort(everything[0]))
+    items, results = finished[0] if len(finished) == 1 else join(finished)
+    return results if len(finished) == 1 else take(results, np.argsort(items))
 
 
 def _like(model: tuple[Any, ...], parts: list[Any]) -> tuple[Any, ...]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from robustdoa.typing import Complex, Real, Tensor
@@ -10,7 +12,18 @@ TINY = 1e-200
 SMALL_SAMPLES = 8000
 
 
+class Scaled(NamedTuple):
+    data: Complex
+    scale: Real
+
+
+class Inverses(NamedTuple):
+    inverse: Complex
+    log_det: Real
+
+
 def adjoint(matrices: Complex) -> Complex:
+    """M^H."""
     return matrices.conj().mT
 
 
@@ -69,10 +82,10 @@ def typical(values: Real, quantile: float = 0.5) -> Real:
     return np.asarray(np.maximum(picked[..., 0], TINY))
 
 
-def unit_scale(x: Complex) -> tuple[Complex, Real]:
-    """x divided by its typical magnitude, and that magnitude (...)."""
+def unit_scale(x: Complex) -> Scaled:
+    """x (..., sensors, snapshots) over its scale (...), the median of max_l |x[l, t]|."""
     scale = typical(np.abs(x).max(axis=-2))
-    return x * (1 / scale[..., None, None]), scale
+    return Scaled(x * (1 / scale[..., None, None]), scale)
 
 
 def weighted_grams(columns: Complex, weights: Real) -> Complex:
@@ -88,7 +101,7 @@ def weighted_grams(columns: Complex, weights: Real) -> Complex:
     return grams
 
 
-def invert_each(grams: Complex) -> tuple[Complex, Real]:
+def invert_each(grams: Complex) -> Inverses:
     """Inverses and log-determinants of positive definite matrices (..., size, size, count).
 
     Gauss-Jordan elimination along the long last axis is several times faster than a LAPACK
@@ -105,7 +118,7 @@ def invert_each(grams: Complex) -> tuple[Complex, Real]:
         row = inverse[..., k, :, :] * (1 / pivot)[..., None, :]
         inverse -= column[..., :, None, :] * row[..., None, :, :]
         inverse[..., k, :, :] = row
-    return inverse, log_det
+    return Inverses(inverse, log_det)
 
 
 def apply_each(matrices: Complex, vectors: Complex) -> Complex:
@@ -115,10 +128,10 @@ def apply_each(matrices: Complex, vectors: Complex) -> Complex:
 
 
 def weighted_fit(columns: Complex, x: Complex, weights: Real, ridge: float = 1e-14) -> Complex:
-    """The coefficients (..., size, count) that fit each column of x under its own weights."""
+    """(A^H W_t A)^-1 A^H W_t x_t for each column t of x and of weights: (..., size, count)."""
     grams = weighted_grams(columns, weights)
     grams *= (1 + ridge * np.eye(columns.shape[-1]))[..., None]
-    return apply_each(invert_each(grams)[0], adjoint(columns) @ (weights * x))
+    return apply_each(invert_each(grams).inverse, adjoint(columns) @ (weights * x))
 
 
 def pseudo_inverse(columns: Complex) -> Complex:

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
+from robustdoa.geometry.grid import Grid
+from robustdoa.geometry.space import SearchSpace
+from robustdoa.model.problem import Problem
 from robustdoa.numerics.descent import Local, descend
-from robustdoa.numerics.grid import Grid
 from robustdoa.numerics.iteration import choose
 from robustdoa.numerics.linalg import adjoint, power
-from robustdoa.numerics.space import SearchSpace
 from robustdoa.typing import Complex, Mask, Real, Vectors
 
-if TYPE_CHECKING:
-    from robustdoa.problem import Problem
+DEPTH_RATIO = 100
+"""A minimum this many times shallower than the deepest may be spurious."""
 
-SHALLOW = 100
+
+class _Nulls(NamedTuple):
+    """Directions (items, count, 3) and a^H M a there (items, count)."""
+
+    directions: Vectors
+    depths: Real
 
 
 def spectrum_grid(space: SearchSpace) -> Grid:
@@ -39,17 +45,22 @@ def find_nulls(matrices: Complex, problem: Problem) -> Vectors:
     places = np.concatenate(parts)
     found, depths = _refine(flat, grid.directions[places], places >= 0, space)
     nulls, lowest = _deepest_distinct(found, depths, problem)
-    # Two nulls in one grid cell look like one, beside a shallow stranger. Look around each.
-    doubtful = lowest[:, -1] > SHALLOW * np.abs(lowest[:, 0])
-    if problem.sources > 1 and doubtful.any():
+    # Two nulls in one grid cell look like one, and a spurious one is taken. Search near each.
+    unresolved = lowest[:, -1] > DEPTH_RATIO * np.abs(lowest[:, 0])
+    if problem.sources > 1 and unresolved.any():
         offsets = (
             2 * space.beam / _density(space) * np.vstack([np.eye(space.dims), -np.eye(space.dims)])
         )
-        centres = nulls[doubtful, :-1].repeat(len(offsets), axis=1)
-        twins = space.move(np.nan_to_num(centres), np.tile(offsets, (problem.sources - 1, 1)))
-        twins, twin_depths = _refine(flat[doubtful], twins, np.isfinite(centres[..., 0]), space)
-        candidates = np.hstack([found[doubtful], twins]), np.hstack([depths[doubtful], twin_depths])
-        nulls[doubtful] = _deepest_distinct(*candidates, problem)[0]
+        centres = nulls[unresolved, :-1].repeat(len(offsets), axis=1)
+        nearby = space.move(np.nan_to_num(centres), np.tile(offsets, (problem.sources - 1, 1)))
+        nearby, nearby_depths = _refine(
+            flat[unresolved], nearby, np.isfinite(centres[..., 0]), space
+        )
+        candidates = (
+            np.hstack([found[unresolved], nearby]),
+            np.hstack([depths[unresolved], nearby_depths]),
+        )
+        nulls[unresolved] = _deepest_distinct(*candidates, problem).directions
     return nulls.reshape(*matrices.shape[:-2], problem.sources, 3)
 
 
@@ -57,9 +68,7 @@ def _density(space: SearchSpace) -> int:
     return 48 if space.dims == 1 else 4
 
 
-def _refine(
-    matrices: Complex, starts: Vectors, valid: Mask, space: SearchSpace
-) -> tuple[Vectors, Real]:
+def _refine(matrices: Complex, starts: Vectors, valid: Mask, space: SearchSpace) -> _Nulls:
     """The minimum nearest to each valid start (items, count, 3), and its depth."""
     found, depths = starts.copy(), np.full(valid.shape, np.inf)
     item, slot = np.nonzero(valid)
@@ -68,37 +77,45 @@ def _refine(
             lambda m, u: _null_depth(m, u, space), matrices[item], starts[valid][:, None], space
         )
         found[item, slot] = ends[:, 0]
-    return found, depths
+    return _Nulls(found, depths)
 
 
 def _null_depth(matrices: Complex, directions: Vectors, space: SearchSpace) -> Local:
+    """f = a^H M a, with f' = 2 Re a^H M a' and f'' = 2 Re(a'^H M a' + a^H M a'').
+
+    Where that Hessian is not positive definite, its first term stands in.
+    """
     steering = space.steering(directions)
     slopes = space.slopes(directions, steering)
-    pulled = (matrices @ steering).conj()
-    outer = 2 * (adjoint(slopes) @ matrices @ slopes).real
-    turn = (slopes * steering.conj()).imag
-    overlap = pulled * steering
-    bend = (overlap.imag * (space.wavenumbers @ space.bends(directions).mT)).sum(1, keepdims=True)
-    exact = outer - 2 * (turn.mT @ (overlap.real * turn) + bend * np.eye(space.dims))
+    form_steering = (matrices @ steering).conj()
+    gauss_newton = 2 * (adjoint(slopes) @ matrices @ slopes).real
+    phase_slopes = (slopes * steering.conj()).imag
+    overlap = form_steering * steering
+    curvature = (overlap.imag * (space.wavenumbers @ space.bends(directions).mT)).sum(
+        1, keepdims=True
+    )
+    exact = gauss_newton - 2 * (
+        phase_slopes.mT @ (overlap.real * phase_slopes) + curvature * np.eye(space.dims)
+    )
     determinant = 1 if space.dims == 1 else np.linalg.det(exact)
     convex = (exact[:, 0, 0] > 0) & (determinant > 0)
-    gradient = 2 * (pulled * slopes).real.sum(axis=1)
-    return Local(overlap.real.sum(axis=(1, 2)), gradient, choose(convex, exact, outer))
+    gradient = 2 * (form_steering * slopes).real.sum(axis=1)
+    return Local(overlap.real.sum(axis=(1, 2)), gradient, choose(convex, exact, gauss_newton))
 
 
-def _deepest_distinct(candidates: Vectors, depths: Real, problem: Problem) -> tuple[Vectors, Real]:
+def _deepest_distinct(candidates: Vectors, depths: Real, problem: Problem) -> _Nulls:
     space, rows = problem.space, np.arange(len(depths))
     steering, edge = space.steering(candidates), space.at_edge(candidates)
-    likeness = power(adjoint(steering) @ steering) / problem.array.sensors**2
+    correlation = power(adjoint(steering) @ steering) / problem.array.sensors**2
     phases = candidates @ space.wavenumbers.T
     distant = (phases[:, :, None] - phases[:, None]).std(axis=-1) > 2
-    # A minimum on the edge that resembles a deeper one far away is the flank of its alias.
-    flank = edge[:, None] & distant
-    repeats = likeness > np.where(flank, 0.5, 1 - 1e-7)
+    # A minimum on the edge that resembles a deeper one far away is the sidelobe of its alias.
+    sidelobe = edge[:, None] & distant
+    repeats = correlation > np.where(sidelobe, 0.5, 1 - 1e-7)
     chosen, lowest = [], []
     for _ in range(problem.sources):
         best = depths.argmin(axis=1)
         chosen.append(choose(np.isfinite(depths[rows, best]), candidates[rows, best], np.nan))
         lowest.append(depths[rows, best])
         depths = np.where(repeats[rows, best], np.inf, depths)
-    return np.stack(chosen, axis=1), np.stack(lowest, axis=1)
+    return _Nulls(np.stack(chosen, axis=1), np.stack(lowest, axis=1))

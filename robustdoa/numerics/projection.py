@@ -7,22 +7,19 @@ projection", IEEE Trans. ASSP 36(10), 1988, with Gauss-Newton steps to finish.
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from robustdoa.geometry.space import SearchSpace
+from robustdoa.model.problem import Problem
 from robustdoa.numerics.descent import Local, descend
 from robustdoa.numerics.iteration import choose, iterate
 from robustdoa.numerics.linalg import adjoint, diagonal, pseudo_inverse, trace
-from robustdoa.numerics.space import SearchSpace
 from robustdoa.typing import Complex, Mask, Real, Tensor, Vectors
 
-if TYPE_CHECKING:
-    from robustdoa.problem import Problem
-
 MAX_SWEEPS = 40
-DOUBTFUL = 2.0
-MAX_SEEDS, FINALISTS = 96, 6
+LOCAL_MINIMUM_RATIO = 2.0
+MAX_SEEDS, REFINED_SEEDS = 96, 6
 
 
 def fit_directions(scatter: Complex, problem: Problem, tolerance: float = 1e-7) -> Vectors:
@@ -32,11 +29,11 @@ def fit_directions(scatter: Complex, problem: Problem, tolerance: float = 1e-7) 
     if problem.sources > 1:
         # No directions can leave less than the smallest eigenvalues. Far above that, look further.
         least = np.linalg.eigvalsh(flat)[:, : -problem.sources].sum(axis=1)
-        least = DOUBTFUL * np.maximum(least, 1e-9 * trace(flat))
-        if (doubtful := _misfit(flat, directions, problem.space) > least).any():
-            data = flat[doubtful], least[doubtful]
+        least = LOCAL_MINIMUM_RATIO * np.maximum(least, 1e-9 * trace(flat))
+        if (stuck := _misfit(flat, directions, problem.space) > least).any():
+            data = flat[stuck], least[stuck]
             step = partial(_move_pairs, space=problem.space, tolerance=tolerance)
-            directions[doubtful] = iterate(step, data, directions[doubtful], problem.sources)[0]
+            directions[stuck] = iterate(step, data, directions[stuck], problem.sources).state
     return directions.reshape(*scatter.shape[:-2], problem.sources, 3)
 
 
@@ -56,11 +53,14 @@ def alternate(scatter: Complex, problem: Problem, tolerance: float) -> Vectors:
             directions, moved = choose(better, trial, kept), moved | better
         return refine_directions(scatter, directions, space, tolerance), ~moved
 
-    return iterate(sweep, scatter, directions, MAX_SWEEPS)[0]
+    return iterate(sweep, scatter, directions, MAX_SWEEPS).state
 
 
 def add_direction(scatter: Complex, directions: Vectors, space: SearchSpace) -> Vectors:
-    """The directions (items, count, 3), and after them the grid point that adds most."""
+    """The directions (items, count, 3), and after them the grid point that adds most.
+
+    It maximises a^H Q R Q a / a^H Q a, where Q projects off the directions' steering vectors.
+    """
     grid, outside = space.grid(), complement(space.steering(directions))
     forms = np.stack([outside @ scatter @ outside, outside])
     best = []
@@ -80,17 +80,21 @@ def refine_directions(
         steering = space.steering(directions)
         inverse = pseudo_inverse(steering)
         slopes = space.slopes(directions, steering)
-        across = slopes - steering @ (inverse @ slopes)
-        pulled = inverse @ scatter
-        cost = trace(scatter) - trace(pulled @ steering)
-        gradient = -2 * own_entries(pulled @ across)
-        return Local(cost, gradient, pair_up(adjoint(across) @ across, pulled @ adjoint(inverse)))
+        projected = slopes - steering @ (inverse @ slopes)
+        cross_covariance = inverse @ scatter
+        cost = trace(scatter) - trace(cross_covariance @ steering)
+        gradient = -2 * own_entries(cross_covariance @ projected)
+        return Local(
+            cost,
+            gradient,
+            pair_up(adjoint(projected) @ projected, cross_covariance @ adjoint(inverse)),
+        )
 
-    return descend(objective, scatter, directions, space, tolerance)[0]
+    return descend(objective, scatter, directions, space, tolerance).directions
 
 
 def complement(columns: Complex) -> Complex:
-    """The projector onto what the columns (..., sensors, count) do not span."""
+    """I - A (A^H A)^-1 A^H, for the columns A (..., sensors, count)."""
     projector: Complex = np.eye(columns.shape[-2]) - columns @ _inverse_or_empty(columns)
     return projector
 
@@ -133,21 +137,22 @@ def _move_pairs(
 def _best_completion(scatter: Complex, kept: Vectors, count: int, space: SearchSpace) -> Vectors:
     """Try each of many seeds as the next direction, and add the rest greedily."""
     points, items = space.grid().directions, len(scatter)
-    swing = (np.ptp(space.wavenumbers @ points.T, axis=1).max() + 1) ** space.dims
-    picks = np.arange(min(MAX_SEEDS, int(4 * swing))) * (np.sqrt(5) - 1) / 2 % 1
+    beams = (np.ptp(space.wavenumbers @ points.T, axis=1).max() + 1) ** space.dims
+    picks = np.arange(min(MAX_SEEDS, int(4 * beams))) * (np.sqrt(5) - 1) / 2 % 1
     seeds = np.tile(points[(picks * len(points)).astype(int), None], (items, 1, 1))
     trials = np.concatenate([kept.repeat(len(picks), axis=0), seeds], axis=1)
     many = scatter.repeat(len(picks), axis=0)
     while trials.shape[1] < count:
         trials = add_direction(many, trials, space)
 
-    def leaders(many: Complex, trials: Vectors, keep: int) -> tuple[Complex, Vectors]:
+    def best(many: Complex, trials: Vectors, keep: int) -> tuple[Complex, Vectors]:
         ranks = _misfit(many, trials, space).reshape(items, -1).argsort(axis=1)[:, :keep]
         places = (ranks + len(many) // items * np.arange(items)[:, None]).ravel()
         return many[places], trials[places]
 
-    many, trials = leaders(many, trials, FINALISTS * (count - 1))
-    return leaders(many, refine_directions(many, trials, space, 1e-3), 1)[1]
+    many, trials = best(many, trials, REFINED_SEEDS * (count - 1))
+    _, chosen = best(many, refine_directions(many, trials, space, 1e-3), 1)
+    return chosen
 
 
 def _inverse_or_empty(columns: Complex) -> Complex:
@@ -155,5 +160,6 @@ def _inverse_or_empty(columns: Complex) -> Complex:
 
 
 def _misfit(scatter: Complex, directions: Vectors, space: SearchSpace) -> Real:
+    """tr((I - P_D) R), (items,)."""
     left = trace(complement(space.steering(directions)) @ scatter)
     return np.maximum(left, 1e-12 * trace(scatter))

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from robustdoa.errors import NotApplicable
-from robustdoa.geometry import TURN, unit_vectors
+from robustdoa.geometry.directions import TURN, unit_vectors
+from robustdoa.model.problem import Problem
 from robustdoa.typing import Complex, Real, Vectors
-
-if TYPE_CHECKING:
-    from robustdoa.problem import Problem
 
 # Beyond this, the binomial weights of the real polynomial cost too many digits.
 MAX_REAL_SENSORS = 16
@@ -39,7 +36,8 @@ def find_roots(matrices: Complex, problem: Problem) -> Vectors:
     roots = _real_roots(lags) if size <= MAX_REAL_SENSORS else _polynomial_roots(lags)
     radial = np.log(np.clip(np.abs(roots), 1e-9, 1e9))
     phases = np.angle(roots)
-    distance = np.hypot(radial, _nearest_cosines(phases, problem)[1])
+    _, miss = _nearest_cosines(phases, problem)
+    distance = np.hypot(radial, miss)
     rows, picked = np.arange(len(flat)), []
     for _ in range(problem.sources):
         best = distance.argmin(axis=1)
@@ -47,9 +45,9 @@ def find_roots(matrices: Complex, problem: Problem) -> Vectors:
         # Roots come in pairs z, 1 / conj(z). Rounding splits a double root; its mean is exact.
         turn = np.mod(phases - phases[rows, best, None] + np.pi, TURN) - np.pi
         mismatch = np.hypot(turn, radial + radial[rows, best, None])
-        twin = np.where(np.isinf(distance), np.inf, mismatch).argmin(axis=1)
-        distance[rows, twin] = np.inf
-        picked.append(phases[rows, best] + turn[rows, twin] / 2)
+        partner = np.where(np.isinf(distance), np.inf, mismatch).argmin(axis=1)
+        distance[rows, partner] = np.inf
+        picked.append(phases[rows, best] + turn[rows, partner] / 2)
     found = directions_of_phases(np.stack(picked, axis=1), problem)
     return found.reshape(*matrices.shape[:-2], problem.sources, 3)
 

@@ -32,6 +32,7 @@ def distances(x: Complex, scatter: Complex) -> Real:
 
 
 def tyler_weight(sensors: int) -> Weight:
+    """sensors / d, for the squared distance d."""
     return lambda squared: sensors / np.where(squared > 0, squared, np.inf)
 
 
@@ -73,7 +74,7 @@ def m_scatter(
         return updated, np.abs(change).max(axis=(1, 2)) < tolerance
 
     start = covariance(spatial_signs(x), present * typical(energy)[:, None])
-    return iterate(step, (x, present), start, limit)[0]
+    return iterate(step, (x, present), start, limit).state
 
 
 def tyler_scatter(

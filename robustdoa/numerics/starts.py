@@ -1,19 +1,15 @@
-"""Starting directions that outliers do not lead astray."""
+"""Starting directions that are robust to outliers."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from robustdoa.geometry.space import SearchSpace
+from robustdoa.model.problem import Problem
 from robustdoa.numerics.iteration import choose
 from robustdoa.numerics.linalg import covariance, power, typical
 from robustdoa.numerics.projection import alternate, complement, fit_directions
-from robustdoa.numerics.space import SearchSpace
 from robustdoa.typing import Complex, Real, Vectors
-
-if TYPE_CHECKING:
-    from robustdoa.problem import Problem
 
 
 def clip_samples(x: Complex, level: float = 2.0) -> Complex:
@@ -25,7 +21,7 @@ def clip_samples(x: Complex, level: float = 2.0) -> Complex:
 
 
 def residual_power(x: Complex, directions: Vectors, space: SearchSpace) -> Real:
-    """The power of each snapshot in each dimension that the directions leave unexplained."""
+    """|(I - P_D) x_t|^2 / (sensors - sources), as (..., snapshots)."""
     left = power(complement(space.steering(directions)) @ x).sum(axis=-2)
     per_dimension: Real = left / max(x.shape[-2] - directions.shape[-2], 1)
     return per_dimension

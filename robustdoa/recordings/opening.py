@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustdoa import units
-from robustdoa.arrays import Array
-from robustdoa.arrayspecs import read_layout
 from robustdoa.errors import InputError, warn
-from robustdoa.interfaces import Reader
+from robustdoa.geometry.arrays import Array
+from robustdoa.geometry.layouts import read_layout
+from robustdoa.geometry.sensor_files import read_gains
+from robustdoa.model.interfaces import Reader
+from robustdoa.notation import units
 from robustdoa.recordings.reading import read_variables
 from robustdoa.recordings.recording import Recording
-from robustdoa.recordings.samples import Wishes, find_samples, is_complex, stack_channels
-from robustdoa.sensorfiles import read_gains
+from robustdoa.recordings.samples import Selection, find_samples, is_complex, stack_channels
 from robustdoa.typing import Complex
 
 File = str | PathLike[str]
@@ -57,7 +57,9 @@ def open_recording(
         raise InputError("No file was given. Name one, or one a channel.")
     layout = read_layout(array)
     sensors = layout.array.sensors
-    wishes = Wishes(sensors, variable, sensor_axis, snapshot_axis, _channels(channels, sensors))
+    selection = Selection(
+        sensors, variable, sensor_axis, snapshot_axis, _channels(channels, sensors)
+    )
     if len(paths) > 1:
         each = [read_variables(path, reader, 1) for path in paths]
         named = [[v for v in found if variable in (None, v.name)] for found in each]
@@ -65,7 +67,7 @@ def open_recording(
     else:
         variables = list(read_variables(paths[0], reader, sensors if channels is None else None))
     try:
-        samples, notes = find_samples(variables, wishes)
+        samples, notes = find_samples(variables, selection)
     except InputError as error:
         name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and the other files"
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from error

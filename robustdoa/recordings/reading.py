@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from robustdoa.errors import InputError, describe, require_file
-from robustdoa.interfaces import Reader
-from robustdoa.registry import create, registry, resolve
+from robustdoa.model.interfaces import Reader
+from robustdoa.model.variables import Variable
+from robustdoa.registry.entries import create, registry, resolve
 from robustdoa.typing import Tensor
-from robustdoa.variables import Variable
 
 
 def read_variables(
@@ -22,7 +22,7 @@ def read_variables(
     """The file's arrays. Their `load` checks what it returns and names the file on failure."""
     require_file(path)
     chosen: Reader = _reader_for(path) if reader is None else resolve("reader", reader)
-    with _blaming(path):
+    with _naming_file(path):
         return [_guarded(path, variable) for variable in chosen.read(path, channels)]
 
 
@@ -41,7 +41,7 @@ def _reader_for(path: Path) -> Reader:
 
 def _guarded(path: Path, variable: Variable) -> Variable:
     def load(index: tuple[slice, ...]) -> Tensor:
-        with _blaming(path):
+        with _naming_file(path):
             values = np.asarray(variable.load(index))
             if values.shape != tuple(part.stop - part.start for part in index):
                 raise InputError("It holds fewer samples than its header claims. Copy it again.")
@@ -51,7 +51,7 @@ def _guarded(path: Path, variable: Variable) -> Variable:
 
 
 @contextlib.contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _naming_file(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:

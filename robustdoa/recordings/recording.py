@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustdoa.arrays import Array
-from robustdoa.arrayspecs import Layout
-from robustdoa.doubts import edge_doubt, outside_doubt
 from robustdoa.errors import InputError, NotApplicable, describe, warn
-from robustdoa.estimation import DEFAULT_METHOD, Method, Plan, Sources, report_failures
+from robustdoa.estimation.ambiguity import ambiguity
+from robustdoa.estimation.dc_offset import offset_warning
+from robustdoa.estimation.misfit import misfit_warning, with_misfit
+from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan, Sources, report_failures
+from robustdoa.estimation.sector_check import edge_warning, outside_warning
+from robustdoa.estimation.snapshots import require_complex
+from robustdoa.geometry.arrays import Array
+from robustdoa.geometry.layouts import Layout
 from robustdoa.memory import require_memory
-from robustdoa.misfit import misfit_doubt, with_misfit
-from robustdoa.numerics.ambiguity import ambiguity
-from robustdoa.offsets import offset_doubt
-from robustdoa.problem import Problem, search_region
+from robustdoa.model.problem import Problem, search_region
+from robustdoa.model.results import Estimate, concatenate, map_arrays
 from robustdoa.recordings.health import Health
 from robustdoa.recordings.samples import Samples
 from robustdoa.recordings.wideband import Analysis, WidebandPlan
-from robustdoa.results import Estimate, concatenate, map_arrays
-from robustdoa.snapshots import require_complex
 from robustdoa.typing import Complex, Real, Tensor
 
 BLOCK_SAMPLES = 2**20
@@ -163,8 +163,8 @@ class Recording:
             raise InputError(f"--band is for real signals, and {self.name} holds IQ. Leave it out.")
         array = self.layout.at(None if self.frequency is None else self.speed / self.frequency)
         problem = Problem(array, 1, search_region(array, sector, elevation), details)
-        if doubt := ambiguity(problem.space):
-            warn(doubt)
+        if message := ambiguity(problem.space):
+            warn(message)
         if np.ptp(array.positions, axis=0).max() < 0.01:
             warn(
                 "The array spans under 0.01 wavelengths. Check its units, --frequency and --speed."
@@ -243,9 +243,9 @@ class _Run:
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from error
         self.health.report()
-        doubt = self.offset or edge_doubt(found, self.plan.problem) or self.outside
-        if doubt := doubt or misfit_doubt(found, self.plan.problem, "frames"):
-            warn(doubt)
+        message = self.offset or edge_warning(found, self.plan.problem) or self.outside
+        if message := message or misfit_warning(found, self.plan.problem, "frames"):
+            warn(message)
 
     def _estimate_one(self, x: Complex) -> Estimate:
         try:
@@ -258,7 +258,7 @@ class _Run:
 
     def _narrowband(self, plan: Plan | WidebandPlan, x: Complex) -> Estimate:
         found = with_misfit(x, plan.run(x), plan.problem)
-        self.offset = self.offset or offset_doubt(x, found, plan.problem)
+        self.offset = self.offset or offset_warning(x, found, plan.problem)
         if not self.looked_outside:
-            self.looked_outside, self.outside = True, outside_doubt(x, plan.problem)
+            self.looked_outside, self.outside = True, outside_warning(x, plan.problem)
         return found

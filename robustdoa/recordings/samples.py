@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from robustdoa.arrays import MAX_SENSORS
 from robustdoa.errors import InputError, unknown, warn
+from robustdoa.geometry.arrays import MAX_SENSORS
+from robustdoa.model.variables import Variable
 from robustdoa.typing import Tensor
-from robustdoa.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Selection:
     """What the user said about where the samples are."""
 
     sensors: int
@@ -68,14 +68,14 @@ def is_complex(variable: Variable) -> bool:
     return bool(np.iscomplexobj(variable.load((slice(0, 1),) * len(variable.shape))))
 
 
-def find_samples(variables: Sequence[Variable], wishes: Wishes) -> tuple[Samples, list[str]]:
+def find_samples(variables: Sequence[Variable], selection: Selection) -> tuple[Samples, list[str]]:
     """The samples, and notes that say what was picked."""
-    variable = _pick_variable(variables, wishes)
+    variable = _pick_variable(variables, selection)
     shape, notes = variable.shape, list(variable.notes)
-    sensor_axis = _pick_sensor_axis(variable, wishes)
-    snapshot_axis = _pick_snapshot_axis(shape, sensor_axis, wishes.snapshot_axis)
+    sensor_axis = _pick_sensor_axis(variable, selection)
+    snapshot_axis = _pick_snapshot_axis(shape, sensor_axis, selection.snapshot_axis)
     samples = Samples(
-        variable, sensor_axis, snapshot_axis, wishes.channels or range(wishes.sensors)
+        variable, sensor_axis, snapshot_axis, selection.channels or range(selection.sensors)
     )
     if variable.sensor_axis is None:
         name = f"variable '{variable.name}'" if variable.name else "an array"
@@ -125,25 +125,25 @@ def stack_channels(paths: Sequence[Path], files: Sequence[Sequence[Variable]]) -
     return replace(channels[0], shape=shape, load=load, sensor_axis=0, notes=(note,))
 
 
-def _pick_variable(variables: Sequence[Variable], wishes: Wishes) -> Variable:
-    if wishes.variable is not None:
+def _pick_variable(variables: Sequence[Variable], selection: Selection) -> Variable:
+    if selection.variable is not None:
         by_name = {variable.name: variable for variable in variables}
-        if wishes.variable not in by_name:
-            raise unknown("variable", wishes.variable, filter(None, by_name))
-        variables = [by_name[wishes.variable]]
+        if selection.variable not in by_name:
+            raise unknown("variable", selection.variable, filter(None, by_name))
+        variables = [by_name[selection.variable]]
     filled = [variable for variable in variables if 0 not in variable.shape]
     if not filled:
         raise InputError("It holds no samples. Check that it is the right file.")
     if len(filled) == 1:
         return filled[0]
-    fitting = [v for v in filled if len(v.shape) > 1 and _sensor_axes(v, wishes)]
+    fitting = [v for v in filled if len(v.shape) > 1 and _sensor_axes(v, selection)]
     # Gains and positions also have a row a sensor, but they are vectors or real.
     fitting = [v for v in fitting if sum(size > 1 for size in v.shape) > 1] or fitting
     if len(fitting) > 1:
         fitting = [v for v in fitting if is_complex(v)] or fitting
     if not fitting:
         raise InputError(
-            f"No variable fits the array's {wishes.sensors} sensors. It holds "
+            f"No variable fits the array's {selection.sensors} sensors. It holds "
             f"{_listing(filled)}. Check --array, or give --variable and --channels."
         )
     if len(fitting) > 1:
@@ -151,27 +151,27 @@ def _pick_variable(variables: Sequence[Variable], wishes: Wishes) -> Variable:
     return fitting[0]
 
 
-def _sensor_axes(variable: Variable, wishes: Wishes) -> list[int]:
+def _sensor_axes(variable: Variable, selection: Selection) -> list[int]:
     shape, fixed = (
         variable.shape,
-        variable.sensor_axis if wishes.sensor_axis is None else wishes.sensor_axis,
+        variable.sensor_axis if selection.sensor_axis is None else selection.sensor_axis,
     )
     axes = [axis for axis in range(len(shape)) if fixed in (None, axis, axis - len(shape))]
-    if wishes.channels is None:
-        return [axis for axis in axes if shape[axis] == wishes.sensors]
-    axes = [axis for axis in axes if max(wishes.channels) < shape[axis] <= MAX_SENSORS]
+    if selection.channels is None:
+        return [axis for axis in axes if shape[axis] == selection.sensors]
+    axes = [axis for axis in axes if max(selection.channels) < shape[axis] <= MAX_SENSORS]
     # With channels left out, the count is unknown; but the snapshots far outnumber them.
     return [axis for axis in axes if shape[axis] < 4 * min(shape[other] for other in axes)]
 
 
-def _pick_sensor_axis(variable: Variable, wishes: Wishes) -> int:
-    shape, axes = variable.shape, _sensor_axes(variable, wishes)
+def _pick_sensor_axis(variable: Variable, selection: Selection) -> int:
+    shape, axes = variable.shape, _sensor_axes(variable, selection)
     if len(shape) < 2:
         raise InputError(
-            f"It holds one channel, of shape {shape}, and a direction needs all {wishes.sensors}."
-            " Give one file a channel, or a file with all."
+            f"It holds one channel, of shape {shape}, and a direction needs all "
+            f"{selection.sensors}. Give one file a channel, or a file with all."
         )
-    if wishes.sensor_axis is not None and not -len(shape) <= wishes.sensor_axis < len(shape):
+    if selection.sensor_axis is not None and not -len(shape) <= selection.sensor_axis < len(shape):
         raise InputError(
             f"The data have the shape {shape}. Use --sensor-axis 0 to {len(shape) - 1}."
         )
@@ -183,12 +183,12 @@ def _pick_sensor_axis(variable: Variable, wishes: Wishes) -> int:
     if not axes:
         fixed = variable.sensor_axis
         holds = f"the shape {shape}" if fixed is None else f"{shape[fixed]} channel(s)"
-        if wishes.channels is not None:
+        if selection.channels is not None:
             raise InputError(
-                f"It has {holds}, and no channel {max(wishes.channels)}. Channels count from 0."
+                f"It has {holds}, and no channel {max(selection.channels)}. Channels count from 0."
             )
         raise InputError(
-            f"It has {holds}, but the array has {wishes.sensors} sensors. Check --array, or "
+            f"It has {holds}, but the array has {selection.sensors} sensors. Check --array, or "
             "select with --channels."
         )
     return axes[0]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from robustdoa.geometry.space import SearchSpace
 from robustdoa.numerics.linalg import covariance, loaded
-from robustdoa.numerics.space import SearchSpace
 from robustdoa.typing import Complex, Mask, Real, Vectors
 
 # Two directions agree in a bin if the sensors' phases differ by about this, in radians RMS.

@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustdoa import units
-from robustdoa.arrays import Array
-from robustdoa.arrayspecs import read_layout
-from robustdoa.batches import as_estimate, tidy
-from robustdoa.doubts import edge_doubt
 from robustdoa.errors import InputError, NotApplicable, describe, warn
-from robustdoa.estimation import DEFAULT_METHOD, Method, Plan, Sources, report_failures
-from robustdoa.numerics.ambiguity import ambiguity
+from robustdoa.estimation.ambiguity import ambiguity
+from robustdoa.estimation.batches import as_estimate, normalised
+from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan, Sources, report_failures
+from robustdoa.estimation.sector_check import edge_warning
+from robustdoa.estimation.snapshots import checked_snapshots
+from robustdoa.geometry.arrays import Array
+from robustdoa.geometry.layouts import read_layout
+from robustdoa.model.problem import Problem, search_region
+from robustdoa.model.results import Estimate, Spectrum, concatenate, map_arrays, with_batch_shape
+from robustdoa.notation import units
 from robustdoa.numerics.peaks import spectrum_grid
-from robustdoa.problem import Problem, search_region
 from robustdoa.recordings import activity, voting
-from robustdoa.results import Estimate, Spectrum, concatenate, map_arrays, with_batch_shape
-from robustdoa.snapshots import checked_snapshots
 from robustdoa.typing import Complex, Index, Real, Tensor, Vectors
 
 DEFAULT_BAND = (300.0, 4000.0)
@@ -59,8 +59,8 @@ def estimate_wideband(
     plan = WidebandPlan.of(analysis, method, sources, sector, elevation, details)
     found = plan.run(analysis.transform(data.reshape(-1, *data.shape[-2:])))
     report_failures(found, plan.name, "items")
-    if doubt := edge_doubt(found, plan.problem):
-        warn(doubt)
+    if message := edge_warning(found, plan.problem):
+        warn(message)
     return with_batch_shape(found, data.shape[:-2])
 
 
@@ -141,8 +141,8 @@ class WidebandPlan:
         plans = [replace(top, problem=replace(top.problem, array=a)) for a in analysis.arrays]
         ratios = analysis.frequencies / analysis.frequencies[-1]
         # Grating lobes move with frequency, so one bin without them is enough to outvote them.
-        if doubt := ambiguity(plans[0].problem.space):
-            warn(f"{doubt} Check also that the positions are in metres.")
+        if message := ambiguity(plans[0].problem.space):
+            warn(f"{message} Check also that the positions are in metres.")
         least = max(top.problem.array.sensors + 2, LEAST_ACTIVE_WINDOWS)
         try:
             top.estimator.check(top.problem, least)
@@ -207,7 +207,7 @@ class WidebandPlan:
             if found is None:
                 return None
             found = found if x.any() else replace(found, azimuths=found.azimuths * np.nan)
-            parts.append(tidy(as_estimate(found), 1, self.problem))
+            parts.append(normalised(as_estimate(found), 1, self.problem))
         return concatenate(parts)
 
     def _ballot(self, votes: Sequence[Vectors], weights: Real, ratios: Real) -> voting.Ballot:
@@ -225,4 +225,4 @@ class WidebandPlan:
         winners, support = ballot.winners(self.problem.sources)
         modes = Estimate.toward(winners, spectrum=spectrum, supported=ballot.beats_chance(support))
         reason = "" if len(ballot.votes) else str(found[-1].failure)
-        return replace(tidy(as_estimate(modes), 1, self.problem), failure=np.array([reason]))
+        return replace(normalised(as_estimate(modes), 1, self.problem), failure=np.array([reason]))

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from robustdoa import units
 from robustdoa.errors import InputError
+from robustdoa.model.results import Estimate
+from robustdoa.notation import units
 from robustdoa.report.formats import Record, to_json
-from robustdoa.results import Estimate
-from robustdoa.saving import check_destination, write_atomically
+from robustdoa.report.saving import check_destination, write_atomically
 from robustdoa.text import read_text
 from robustdoa.typing import Complex
 

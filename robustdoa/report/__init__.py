@@ -1,1 +1,1 @@
-"""Tables, machine-readable text and plots."""
+"""What all reports share: tables, JSON, CSV, the style of figures and safe saving."""

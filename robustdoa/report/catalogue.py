@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-from robustdoa.options import Option, options_of, show
-from robustdoa.registry import KINDS, Registry
+from robustdoa.notation.options import Option, options_of, show
+from robustdoa.registry.entries import KINDS, Registry
 from robustdoa.report.formats import Record, Table
 
 

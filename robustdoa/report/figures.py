@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robustdoa.saving import check_destination, write_atomically
+from robustdoa.report.saving import check_destination, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from pathlib import Path
 from string import Template
 
 from robustdoa.errors import InputError
-from robustdoa.registry import normalise, registry
+from robustdoa.registry.entries import normalise, registry
 
 # Safe as a folder, a package, a spec and a TOML key.
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")

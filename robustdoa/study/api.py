@@ -9,12 +9,12 @@ from typing import Any
 
 from robustdoa.errors import InputError
 from robustdoa.report.formats import Record
-from robustdoa.study import runner
-from robustdoa.study.comparison import Comparison
-from robustdoa.study.design import Design, design
-from robustdoa.study.files import load_scenario, naming
-from robustdoa.study.scene import Scene, Trial
-from robustdoa.study.store import Store
+from robustdoa.study.results.comparison import Comparison
+from robustdoa.study.results.store import Store
+from robustdoa.study.running import runner
+from robustdoa.study.scenes.design import Design, design
+from robustdoa.study.scenes.files import load_scenario, naming
+from robustdoa.study.scenes.scene import Scene, Trial
 
 DEFAULT_SCENARIO = "paper"
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustdoa.estimation import estimate
+from robustdoa.estimation.api import estimate
 from robustdoa.report.formats import Record
 from robustdoa.study.api import compare, simulate
-from robustdoa.study.comparison import Comparison
-from robustdoa.study.runner import Progress
+from robustdoa.study.results.comparison import Comparison
+from robustdoa.study.running.runner import Progress
 from robustdoa.typing import Real
 
 EXACT = {"ECM": "ecm:init=paper:start=35/65", "ECME": "ecme:init=paper:start=35/65"}
-RIVALS = {"ECME": EXACT["ECME"], "ECME, own start": "ecme", "FLOM": "flom", "lp": "lp"}
+COMPARED = {"ECME": EXACT["ECME"], "ECME, own start": "ecme", "FLOM": "flom", "lp": "lp"}
 DOAS = np.array([40.0, 70.0])
 SCATTER_TRIALS = 50
 # u1 = 5 and u2 = 10.
@@ -46,7 +46,7 @@ class Reproduction:
         """Each claim, whether it holds, and the measurement that says so."""
         ecm, ecme = (np.abs(self.convergence[method][-1] - DOAS).max() for method in EXACT)
         slow, fast = self.scatter.records
-        curves = {m: [r for r in self.accuracy.records if r["method"] == m] for m in RIVALS}
+        curves = {m: [r for r in self.accuracy.records if r["method"] == m] for m in COMPARED}
         paper, own = ([r["ratio"] for r in curves[m]] for m in ("ECME", "ECME, own start"))
         points, top = len(own), curves["ECME"][-1]["snr"]
         below = {
@@ -102,7 +102,7 @@ class Reproduction:
 
 
 def reproduce(trials: int, seed: int, jobs: int | None, progress: Progress | None) -> Reproduction:
-    accuracy = compare(RIVALS, trials=trials, seed=seed, jobs=jobs, progress=progress)
+    accuracy = compare(COMPARED, trials=trials, seed=seed, jobs=jobs, progress=progress)
     scatter = compare(EXACT, trials=SCATTER_TRIALS, seed=seed, jobs=1, **CONSTANT)
     x, truth = simulate(seed=seed, **CONSTANT)
     paths = {

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from robustdoa.arrays import ula
-from robustdoa.draws import NoiseDraw, Truth
 from robustdoa.errors import NotApplicable
-from robustdoa.interfaces import Bound
+from robustdoa.geometry.arrays import ula
+from robustdoa.model.draws import NoiseDraw, Truth
+from robustdoa.model.interfaces import Bound
 from robustdoa.numerics.linalg import complex_normal, exponential_correlation
-from robustdoa.testing.common import after_the_trip, expect
+from robustdoa.testing.common import expect, pickled_copy
 from robustdoa.typing import Real
 
 
@@ -49,7 +49,7 @@ def falls_with_snapshots(bound: Bound) -> None:
 
 def survives_worker(bound: Bound) -> None:
     expect(
-        np.array_equal(_evaluate(bound), _evaluate(after_the_trip(bound))),
+        np.array_equal(_evaluate(bound), _evaluate(pickled_copy(bound))),
         "A pickled copy gave another bound. Keep everything that matters in its fields.",
     )
 

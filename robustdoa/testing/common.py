@@ -15,7 +15,7 @@ def expect(condition: object, advice: str) -> None:
         raise AssertionError(advice)
 
 
-def after_the_trip(plugin: T) -> T:
+def pickled_copy(plugin: T) -> T:
     """The plugin as a worker process would receive it."""
     import cloudpickle
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robustdoa import arrays
-from robustdoa.arrays import Array
-from robustdoa.batches import as_estimate
 from robustdoa.errors import NotApplicable
-from robustdoa.interfaces import Estimator
+from robustdoa.estimation.batches import as_estimate
+from robustdoa.geometry import arrays
+from robustdoa.geometry.arrays import Array
+from robustdoa.model.interfaces import Estimator
+from robustdoa.model.problem import Problem, search_region
 from robustdoa.numerics.linalg import complex_normal
-from robustdoa.problem import Problem, search_region
-from robustdoa.testing.common import after_the_trip, expect
+from robustdoa.testing.common import expect, pickled_copy
 from robustdoa.typing import Complex, Real
 
 SNAPSHOTS = 100
@@ -131,7 +131,7 @@ def respects_sector(estimator: Estimator) -> None:
 
 
 def survives_worker(estimator: Estimator) -> None:
-    arrived = after_the_trip(estimator)
+    arrived = pickled_copy(estimator)
     _expect_same(
         estimator,
         lambda case: _raw(arrived, case),

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from robustdoa.errors import InputError, NotApplicable, describe, log, unknown
-from robustdoa.estimation import resolve_estimator
-from robustdoa.registry import KINDS, normalise, registry, resolve
-from robustdoa.specs import parse_spec
+from robustdoa.estimation.plans import resolve_estimator
+from robustdoa.notation.specs import parse_spec
+from robustdoa.registry.entries import KINDS, normalise, registry, resolve
 from robustdoa.testing import bounds, estimators, noise
 
 _SUITES: dict[str, list[Callable[[Any], None]]] = {
@@ -84,7 +84,7 @@ def _kinds_of(plugin: object) -> list[str]:
     """A name may serve several kinds, as `student` does."""
     if not isinstance(plugin, str):
         cls = plugin if isinstance(plugin, type) else type(plugin)
-        return [kind for kind in _SUITES if issubclass(cls, KINDS[kind][0])] or ["estimator"]
+        return [kind for kind in _SUITES if issubclass(cls, KINDS[kind].base)] or ["estimator"]
     spec, entries = parse_spec(plugin), registry().entries
     kinds = [kind for kind in _SUITES if (kind, normalise(spec.name)) in entries]
     if not kinds:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from robustdoa.arrays import ula
-from robustdoa.draws import NoiseDraw
 from robustdoa.errors import InputError, NotApplicable
-from robustdoa.interfaces import NoiseModel
+from robustdoa.geometry.arrays import ula
+from robustdoa.model.draws import NoiseDraw
+from robustdoa.model.interfaces import NoiseModel
 from robustdoa.numerics.linalg import adjoint
-from robustdoa.testing.common import after_the_trip, expect
+from robustdoa.testing.common import expect, pickled_copy
 
 SNAPSHOTS = 8000
 
@@ -50,15 +50,15 @@ def claimed_covariance(model: NoiseModel) -> None:
             "snapshot. Check their shapes against NoiseDraw's docstring."
         ) from None
     white = np.linalg.solve(roots, draw.samples.T[..., None])[..., 0].T
-    seen, limit = white @ adjoint(white) / SNAPSHOTS, 5 / np.sqrt(SNAPSHOTS)
-    power = seen.diagonal().real.mean()
+    measured, limit = white @ adjoint(white) / SNAPSHOTS, 5 / np.sqrt(SNAPSHOTS)
+    power = measured.diagonal().real.mean()
     expect(
         abs(power - 1) < limit,
         f"The samples have {power:.3g} times the power that it claims. The real and imaginary "
         "parts each carry half the variance; scale by its square root.",
     )
     expect(
-        np.abs(seen - np.eye(len(seen))).max() < limit
+        np.abs(measured - np.eye(len(measured))).max() < limit
         and np.abs(white @ white.T / SNAPSHOTS).max() < 1.5 * limit,
         "The samples do not correlate as it claims. Multiply circular white noise by a square "
         "root of the covariance.",
@@ -67,7 +67,7 @@ def claimed_covariance(model: NoiseModel) -> None:
 
 def survives_worker(model: NoiseModel) -> None:
     expect(
-        np.array_equal(_draw(model, 20).samples, _draw(after_the_trip(model), 20).samples),
+        np.array_equal(_draw(model, 20).samples, _draw(pickled_copy(model), 20).samples),
         "A pickled copy drew other samples. Keep everything that matters in its fields.",
     )
 

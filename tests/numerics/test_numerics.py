@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 import robustdoa as rd
 from helpers import normal, scene, speckle, steering
 from robustdoa import numerics as nx
+from robustdoa.model.problem import search_region
 from robustdoa.numerics import grid as grid_module
-from robustdoa.problem import search_region
 
 seeds = st.integers(0, 10_000)
 SPACES = [
@@ -30,7 +30,7 @@ def test_invert_each_agrees_with_lapack(seed, size):
     grams = np.einsum("nlg,nlt,nlh->ntgh", columns.conj(), weights, columns)
     inverse, log_det = nx.invert_each(nx.weighted_grams(columns, weights))
     np.testing.assert_allclose(np.moveaxis(inverse, -1, 1), np.linalg.inv(grams), atol=1e-10)
-    np.testing.assert_allclose(log_det, np.linalg.slogdet(grams)[1], atol=1e-10)
+    np.testing.assert_allclose(log_det, np.linalg.slogdet(grams).logabsdet, atol=1e-10)
 
 
 @pytest.mark.parametrize("limit", [grid_module.TABLE_VALUES, 400])

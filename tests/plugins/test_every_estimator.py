@@ -5,7 +5,7 @@ import pytest
 
 import robustdoa as rd
 from helpers import ESTIMATORS, scene, steering
-from robustdoa.registry import registry
+from robustdoa.registry.entries import registry
 
 ULA = rd.ula(8)
 CLOUD = rd.Array(np.random.default_rng(5).uniform(-0.6, 0.6, (9, 3)))

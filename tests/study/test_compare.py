@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import robustdoa as rd
 from helpers import rms
 from robustdoa.numerics import unit_vectors
-from robustdoa.study import metrics
-from robustdoa.study.files import built_in
+from robustdoa.study.results import metrics
+from robustdoa.study.scenes.files import built_in
 from robustdoa_subspace import Flom
 
 QUICK = {"snr": 10, "trials": 12, "jobs": 1}

@@ -10,7 +10,7 @@ import pytest
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa import testing
-from robustdoa.registry import registry
+from robustdoa.registry.entries import registry
 from robustdoa_mixture import Crlb
 from robustdoa_subspace import Music
 

@@ -1,0 +1,23 @@
+"""MUSIC and its variants: directions orthogonal to the noise subspace."""
+
+from __future__ import annotations
+
+from robustdoa_subspace.base import ScatterMethod
+
+
+class Music(ScatterMethod):
+    """The directions most nearly orthogonal to the noise subspace (Schmidt, 1986)."""
+
+    default_finder = "music"
+
+
+class RootMusic(ScatterMethod):
+    """MUSIC by polynomial rooting, on a ULA (Barabell, 1983)."""
+
+    default_finder = "root-music"
+
+
+class MinNorm(ScatterMethod):
+    """The nulls of one noise-subspace vector (Kumaresan and Tufts, 1983)."""
+
+    default_finder = "min-norm"

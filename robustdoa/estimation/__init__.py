@@ -1,0 +1,1 @@
+"""Snapshots in, an Estimate out: input checks, batches and warnings."""

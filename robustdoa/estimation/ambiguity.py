@@ -1,0 +1,63 @@
+"""Whether two distant directions in a region look alike to the array."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from robustdoa.geometry.directions import angles
+from robustdoa.geometry.space import SearchSpace, mirror_plane
+from robustdoa.numerics.linalg import adjoint
+from robustdoa.typing import Vectors
+
+PROBES = 48
+ALIKE = 0.98
+
+
+@lru_cache(maxsize=32)
+def ambiguity(space: SearchSpace) -> str | None:
+    """A warning that names the cause and the cure, or None."""
+    if message := _mirror_ambiguity(space):
+        return message
+    pair = _grating_lobe(space)
+    if pair is None:
+        return None
+    azimuths, elevations = np.degrees(angles(pair))
+    names = [
+        f"{az:.0f}" if space.dims == 1 else f"({az:.0f}, {el:.0f})"
+        for az, el in zip(azimuths, elevations, strict=True)
+    ]
+    return (
+        f"The search is ambiguous: the sensors are so far apart that {names[0]} and {names[1]} "
+        "degrees look alike. Narrow the sector to where the source can be."
+    )
+
+
+def _mirror_ambiguity(space: SearchSpace) -> str | None:
+    mirror = mirror_plane(space.array, space.region)
+    if mirror is None or mirror.side:
+        return None
+    shape = "line" if space.dims == 1 else "plane"
+    return (
+        f"The search is ambiguous: sensors in one {shape} cannot tell its two sides apart. "
+        f"Keep the {'sector' if space.dims == 1 else 'sector and elevation range'} to one side."
+    )
+
+
+def _grating_lobe(space: SearchSpace) -> Vectors | None:
+    density = 16 if space.dims == 1 else 4
+    grid = space.grid(density)
+    # The very edge is left out: half-wave arrays alias there, and nowhere else.
+    inner = ~space.at_edge(grid.directions, space.beam / density)
+    if not inner.any():
+        return None
+    for probe in grid.directions[inner][np.linspace(0, inner.sum() - 1, PROBES).astype(int)]:
+        steering = space.steering(probe[None])
+        likeness = grid.quadratic(steering @ adjoint(steering)) / space.array.sensors**2
+        lobes = grid.peaks(likeness, 4)
+        alike = grid.directions[lobes[(lobes >= 0) & inner[lobes] & (likeness[lobes] > ALIKE**2)]]
+        distant = alike[((alike - probe) @ space.wavenumbers.T).std(axis=1) > 1]
+        if len(distant):
+            return np.stack([probe, distant[0]])
+    return None

@@ -1,0 +1,128 @@
+"""Whether plane waves on the stated array explain the data, whatever method found them.
+
+Shapes: n items, L sensors, T snapshots.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustdoa.model.problem import Problem
+from robustdoa.model.results import Estimate
+from robustdoa.numerics.linalg import adjoint, covariance, power, pseudo_inverse, trace
+from robustdoa.numerics.peaks import find_nulls
+from robustdoa.numerics.projection import complement, fit_directions
+from robustdoa.numerics.scatter import spatial_signs
+from robustdoa.typing import Complex, Real, Tensor, Vectors
+
+MISFIT_LIMIT = 0.1
+"""What phase errors of about 20 degrees RMS leave. Ordinary calibration error leaves 0.02."""
+WARNED_SHARE = 0.1
+"""Of many items, a few may exceed the limit by chance."""
+FIRST_LOOK = 1024
+"""This many snapshots clear most data."""
+BLOCK_SNAPSHOTS = 2**15
+
+
+def with_misfit(x: Tensor, found: Estimate, problem: Problem) -> Estimate:
+    """The estimate for x (n, L, T), with the share of each strongest wavefront that is left over.
+
+    The method's own directions are tried first. Only if they leave too much is the region
+    searched, so that a poor method or a source too few is not blamed on the array.
+    """
+    known = found.directions
+    if found.left_out is not None and found.left_out.azimuths.size:
+        known = np.concatenate([known, found.left_out.directions], axis=1)[:, : x.shape[1] - 2]
+    misfit = _left_by(known, x[..., :: 1 + x.shape[2] // FIRST_LOOK], problem)
+    weights = found.noise.get("snapshot_weights")
+    if weights is not None and not (weights.shape == x.shape[::2] and (weights >= 0).all()):
+        weights = None
+    for item in np.flatnonzero(~(misfit <= MISFIT_LIMIT)):
+        weighted = x[item] if weights is None else x[item] * np.sqrt(weights[item])
+        misfit[item] = _least_misfit(weighted, known[item], problem, weights is not None)
+    return replace(found, misfit=misfit)
+
+
+def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> str | None:
+    """A warning that names the likely causes, or None."""
+    if found.misfit is None:
+        return None
+    poor = found.misfit > MISFIT_LIMIT
+    if poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
+        return None
+    where = f" in {poor.sum()} of {poor.size} {what}" if poor.size > 1 else ""
+    causes = ["receivers out of phase (give --calibration)", "channels swapped"]
+    causes.append("a wrong spacing or frequency")
+    if problem.region.elevation is None and problem.array.ula_step is None:
+        causes.append("elevation left out (give --elevation)")
+    return (
+        f"No plane wave on this array explains the data{where}, so the directions may be wrong "
+        f"(misfit {np.median(found.misfit[poor]):.3f}; up to {MISFIT_LIMIT} is usual). "
+        f"Likely causes: {', '.join(causes)}, or strong echoes."
+    )
+
+
+def _left_by(directions: Vectors, x: Tensor, problem: Problem) -> Real:
+    """1 - |P v|^2, for the projector P on the directions and x's strongest wavefront v: (n,).
+
+    Power iteration from the directions' own waves would hide a misfit, so it starts from R's
+    largest column.
+    """
+    with np.errstate(all="ignore"):
+        scatter = covariance(np.asarray(x, complex))
+        scatter *= (1 / trace(scatter))[:, None, None]
+        scatter = scatter @ scatter
+        strongest = scatter.diagonal(0, 1, 2).real.argmax(axis=1)
+        wave = scatter @ (scatter @ scatter[np.arange(len(x)), :, strongest, None])
+        steering = np.nan_to_num(problem.space.steering(directions))
+        if not steering.shape[2]:
+            return np.ones(len(x))
+        left = wave - steering @ (pseudo_inverse(steering) @ wave)
+        return np.asarray(power(left).sum(axis=(1, 2)) / power(wave).sum(axis=(1, 2)))
+
+
+def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -> float:
+    """The least misfit of any plane wave, less what noise causes. NaN if no wave stands out.
+
+    Spatial signs resist impulses but hide a short packet, so the plain data come second,
+    unless the method has weighted them.
+    """
+    largest = np.abs(x[:, :: 1 + x.shape[1] // FIRST_LOOK]).max() or np.abs(x).max() or 1.0
+    for prepare in (np.asarray, spatial_signs) if weighted else (spatial_signs, np.asarray):
+        scatter, squares = np.zeros((len(x), len(x)), complex), 1e-200
+        for start in range(0, x.shape[1], BLOCK_SNAPSHOTS):
+            block = prepare(x[:, start : start + BLOCK_SNAPSHOTS].astype(complex) / largest)
+            scatter += block @ adjoint(block)
+            squares += (power(block).sum(axis=0) ** 2).sum()
+        values, vectors = np.linalg.eigh(scatter)
+        snapshots = values.sum() ** 2 / squares
+        # Noise alone reaches the Marchenko-Pastur edge, and a little more by chance.
+        if snapshots and values[-1] > 1.2 * (1 + np.sqrt(len(x) / snapshots)) ** 2 * values.mean():
+            count = int(np.isfinite(known[:, 0]).sum())
+            return _subspace_misfit(values, vectors, snapshots, count, problem)
+    return np.nan
+
+
+def _subspace_misfit(
+    values: Real, vectors: Complex, snapshots: float, count: int, problem: Problem
+) -> float:
+    """1 - |U^H a|^2 / |a|^2 at the best a, for the eigenvectors U that hold much of the power."""
+    sensors, space = len(values), problem.space
+    strong = values - values[0] > (values[-1] - values[0]) / 5
+    basis, noise = vectors[:, strong], values[~strong].mean()
+    outside = np.eye(sensors) - basis @ adjoint(basis)
+    # Uneven gains move no bearing, so a is tried with the data's own gains too.
+    gains = np.sqrt(power(basis).sum(axis=1) * sensors / strong.sum())
+    forms = np.stack([outside, gains[:, None] * outside * gains])
+    steering = space.steering(find_nulls(forms, replace(problem, sources=1)))
+    misfits = list((adjoint(steering) @ forms @ steering).real.ravel() / sensors)
+    if count > 1:  # coherent sources make one wavefront
+        wave = vectors[:, -1:]
+        paths = fit_directions(wave @ adjoint(wave), replace(problem, sources=count), 1e-3)
+        misfits.append(power(complement(space.steering(paths)) @ wave).sum())
+    # The variance of an eigenvector out of its subspace, three times over.
+    weakest = values[strong].min()
+    chance = 3 * (~strong).sum() * weakest * noise / (weakest - noise) ** 2 / snapshots
+    return float(np.clip(np.nanmin([*misfits, 1]) - chance, 0, 1))

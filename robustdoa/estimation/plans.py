@@ -1,0 +1,110 @@
+"""A method, a count of sources and a problem, checked against each other and ready to run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import TypeAlias
+
+from robustdoa.errors import InputError, NotApplicable, describe, log, warn
+from robustdoa.estimation.batches import run_stack
+from robustdoa.model.interfaces import Estimator, FunctionEstimator, SourceCounter
+from robustdoa.model.problem import Problem
+from robustdoa.model.results import Estimate
+from robustdoa.notation.specs import Spec, changed_options
+from robustdoa.registry.entries import create, registry, resolve
+from robustdoa.typing import Complex, Index, Real
+
+Method: TypeAlias = str | Estimator | Callable[[Complex, Problem], Estimate | Real]
+Sources: TypeAlias = int | str | SourceCounter
+
+DEFAULT_METHOD = "auto"
+DEFAULT_COUNTER = "mdl"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An estimator that has accepted a problem, and what counts the sources if need be."""
+
+    name: str
+    estimator: Estimator
+    problem: Problem
+    counter: SourceCounter | None
+
+    @classmethod
+    def of(cls, method: Method, sources: Sources, problem: Problem, snapshots: int) -> Plan:
+        estimator, name = resolve_estimator(method), method_name(method)
+        sensors, counter = problem.array.sensors, None
+        if isinstance(sources, str) and sources.strip().lstrip("-").isdecimal():
+            sources = int(sources)
+        if sources == "auto":
+            counter = _OwnCount(estimator, create("counter", DEFAULT_COUNTER))
+        elif isinstance(sources, str | SourceCounter):
+            counter = resolve("counter", sources)
+        elif not isinstance(sources, Integral) or isinstance(sources, bool) or sources < 1:
+            raise InputError(f"sources must be a whole number from 1, or 'auto': {sources!r}.")
+        elif sources >= sensors:
+            raise InputError(
+                f"{sources} sources need more than {sources} sensors, and the array has "
+                f"{sensors}. Ask for at most {sensors - 1}."
+            )
+        # When counting, the limit is the most sources that the method accepts.
+        refusal = None
+        for count in range(sensors - 1, 0, -1) if counter else [int(str(sources))]:
+            try:
+                estimator.check(replace(problem, sources=count), snapshots)
+                return cls(name, estimator, replace(problem, sources=count), counter)
+            except NotApplicable as error:
+                refusal = error
+            except (Exception, SystemExit) as error:
+                raise NotApplicable(f"{name}: its check failed. {describe(error)}") from error
+        raise NotApplicable(f"{name}: {refusal}")
+
+    def attempt(self, x: Complex) -> tuple[Estimate, BaseException | None]:
+        """The estimates, and the first exception that the method raised."""
+        return run_stack(self.estimator, x, self.problem, self.counter)
+
+    def run(self, x: Complex) -> Estimate:
+        found, error = self.attempt(x)
+        if error:
+            log.debug("%s failed.", self.name, exc_info=error)
+        return found
+
+
+@dataclass(frozen=True)
+class _OwnCount(SourceCounter):
+    estimator: Estimator
+    fallback: SourceCounter
+
+    def count(self, x: Complex, problem: Problem) -> Index:
+        counts = self.estimator.count_sources(x, problem)
+        return self.fallback.count(x, problem) if counts is None else counts
+
+
+def resolve_estimator(method: Method) -> Estimator:
+    if callable(method) and not isinstance(method, type | Estimator):
+        return FunctionEstimator(method)
+    estimator: Estimator = resolve("estimator", method)
+    return estimator
+
+
+def method_name(method: object) -> str:
+    """What a table calls a spec, a plugin instance or a function."""
+    if isinstance(method, str):
+        return method.strip()
+    if hasattr(method, "__name__"):
+        return str(method.__name__)
+    entry = registry().entry_of(method)
+    return str(Spec(entry.name if entry else type(method).__name__, changed_options(method)))
+
+
+def report_failures(
+    found: Estimate, name: str, items: str, cause: BaseException | None = None
+) -> None:
+    """Warn of the items that failed; raise if nothing at all is left."""
+    reasons = [] if found.failure is None else found.failure[found.failure != ""].tolist()
+    if len(reasons) == len(found.azimuths) and not found.sources.any():
+        raise InputError(f"{name} failed. {reasons[0]}") from cause
+    if reasons:
+        warn(f"{name} failed on {len(reasons)} of {len(found.azimuths)} {items}. {reasons[0]}")

@@ -1,0 +1,148 @@
+"""Sensor arrays. Lengths are in wavelengths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustdoa.errors import InputError
+from robustdoa.geometry.directions import TURN, unit_vectors
+from robustdoa.typing import Complex, Real
+
+MAX_SENSORS = 1024
+# Positions typed to three or four digits should still count as a line or a plane.
+SHAPE_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Array:
+    """Sensors at `positions`, (sensors, 2 or 3), in the unit in which `wavelength` is given."""
+
+    positions: Real
+    label: str
+
+    def __init__(self, positions: ArrayLike, wavelength: float = 1.0, label: str = "") -> None:
+        points = _checked_positions(positions) / _length("wavelength", wavelength)
+        points.flags.writeable = False
+        object.__setattr__(self, "positions", points)
+        object.__setattr__(self, "label", label or f"{len(points)} sensors")
+
+    @property
+    def sensors(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def ula_step(self) -> Real | None:
+        """The vector from each sensor to the next if this is a ULA in the x-y plane, or None."""
+        step: Real = (self.positions[-1] - self.positions[0]) / (self.sensors - 1)
+        regular = self.positions[0] + np.arange(self.sensors)[:, None] * step
+        slack = SHAPE_TOLERANCE * np.linalg.norm(step)
+        uniform = np.abs(self.positions - regular).max() <= slack and abs(step[2]) <= slack
+        return step if uniform else None
+
+    def steering(self, azimuths: ArrayLike, elevations: ArrayLike | None = None) -> Complex:
+        """exp(+j 2 pi p.u): angles (..., directions) in radians -> (..., sensors, directions)."""
+        toward = unit_vectors(np.atleast_1d(azimuths), elevations)
+        return np.asarray(np.exp(1j * TURN * (self.positions @ toward.mT)))
+
+    def steering_slopes(self, azimuths: ArrayLike, elevations: ArrayLike | None = None) -> Complex:
+        """The derivatives of `steering` by each azimuth, then by each elevation if given."""
+        az = np.atleast_1d(azimuths)
+        el = np.zeros(az.shape) if elevations is None else np.atleast_1d(elevations)
+        turns = [unit_vectors(az + np.pi / 2) * np.cos(el)[..., None]]
+        if elevations is not None:
+            turns.append(unit_vectors(az, el + np.pi / 2))
+        steering = self.steering(az, el)
+        return np.concatenate([1j * TURN * (self.positions @ t.mT) * steering for t in turns], -1)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Array) and np.array_equal(self.positions, other.positions)
+
+    def __hash__(self) -> int:
+        return hash(self.positions.tobytes())
+
+    def __repr__(self) -> str:
+        return f"<Array {self.label}>"
+
+
+def ula(sensors: int, spacing: float = 0.5) -> Array:
+    """A uniform line with sensor m at (-m * spacing, 0, 0), so that 90 degrees is broadside."""
+    x = -np.arange(_count("sensors", sensors, 2)) * _length("spacing", spacing)
+    return Array(np.column_stack([x, 0 * x]), label=f"ula:{sensors}{_suffix(spacing)}")
+
+
+def uca(sensors: int, radius: float | None = None) -> Array:
+    """A uniform circle, counter-clockwise from +x. By default neighbours are 0.5 apart."""
+    turns = TURN * np.arange(_count("sensors", sensors, 3)) / sensors
+    size = 0.25 / np.sin(np.pi / sensors) if radius is None else _length("radius", radius)
+    return Array(size * unit_vectors(turns), label=f"uca:{sensors}:radius={size:.4g}")
+
+
+def ura(rows: int, columns: int, spacing: float = 0.5) -> Array:
+    """A uniform grid in the x-y plane, numbered row by row. Rows are `ula`s, stacked along -y."""
+    total = _count("rows * columns", _count("rows", rows, 1) * _count("columns", columns, 1), 2)
+    row, column = np.divmod(np.arange(total), columns)
+    points = -np.column_stack([column, row]) * _length("spacing", spacing)
+    return Array(points, label=f"ura:{rows}:{columns}{_suffix(spacing)}")
+
+
+def sparse_line(slots: ArrayLike, spacing: float = 0.5) -> Array:
+    """A `ula` that has sensors only at the given multiples of `spacing`, as in (0, 1, 4, 6)."""
+    places = np.ravel(np.asarray(slots, float))
+    label = "sparse:" + "/".join(f"{place:g}" for place in places) + _suffix(spacing)
+    return Array(np.column_stack([-places * _length("spacing", spacing), 0 * places]), label=label)
+
+
+class PrincipalAxes(NamedTuple):
+    extents: Real
+    axes: Real
+
+
+def principal_axes(points: Real) -> PrincipalAxes:
+    """The RMS extent of points along their principal axes, largest first, and those axes.
+
+    An extent that is negligible beside the largest is returned as zero.
+    """
+    centred = points - points.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(points))
+    extents = np.sqrt(np.maximum(variances[::-1], 0))
+    extents = np.where(extents > SHAPE_TOLERANCE * extents[0], extents, 0.0)
+    return PrincipalAxes(extents, axes.T[::-1])
+
+
+def _checked_positions(positions: ArrayLike) -> Real:
+    try:
+        points = np.array(positions, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("Sensor positions must be numbers: a row of x, y[, z] each.") from None
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError(
+            f"Sensor positions have the shape {points.shape}. Give a row of x, y[, z] a sensor."
+        )
+    _count("The number of sensors", len(points), 2)
+    if not np.isfinite(points).all():
+        raise InputError("Sensor positions hold NaN or infinity. Give every coordinate a value.")
+    if not np.ptp(points, axis=0).any():
+        raise InputError("All sensors are at the same place. Give each its own position.")
+    return np.asarray(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]) + 0.0)
+
+
+def _count(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= MAX_SENSORS:
+        raise InputError(f"{name} must be a whole number from {least} to {MAX_SENSORS}: {value!r}.")
+    return int(value)
+
+
+def _length(name: str, value: object) -> float:
+    if not isinstance(value, int | float | np.number) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a positive number: {value!r}.")
+    return float(value)
+
+
+def _suffix(spacing: float) -> str:
+    return "" if spacing == 0.5 else f":spacing={spacing:.4g}"

@@ -1,0 +1,128 @@
+"""The interfaces that plugins implement.
+
+A plugin is a frozen dataclass whose typed fields are its options. It keeps no state.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from robustdoa.geometry.arrays import Array
+from robustdoa.model.draws import NoiseDraw, Truth
+from robustdoa.model.problem import Problem
+from robustdoa.model.results import Estimate, map_arrays
+from robustdoa.model.variables import Variable
+from robustdoa.notation.options import validate
+from robustdoa.typing import Complex, Index, Real
+
+
+class Component:
+    """What all plugins share. The first line of the docstring is shown to users."""
+
+    skip_checks: ClassVar[Mapping[str, str]] = {}
+    """Conformance checks that do not apply, each with its reason."""
+
+    def __post_init__(self) -> None:
+        validate(self)
+
+
+class Estimator(Component, ABC):
+    """Finds directions in snapshots. Only `estimate` has to be written."""
+
+    def check(self, problem: Problem, snapshots: int) -> None:
+        """Raise `NotApplicable`, with the reason, for a problem that this method cannot take."""
+
+    @abstractmethod
+    def estimate(self, x: Complex, problem: Problem) -> Estimate | Real:
+        """An `Estimate`, or just the azimuths in radians, from x (sensors, snapshots)."""
+
+    def estimate_batch(self, x: Complex, problem: Problem) -> Estimate | None:
+        """The same for x (items, sensors, snapshots). None lets the core loop over `estimate`."""
+        return None
+
+    def estimate_wideband(self, x: Complex, problems: Sequence[Problem]) -> Estimate | None:
+        """One estimate from x (bins, sensors, snapshots), given a problem for each bin.
+
+        None lets the core estimate each bin and combine them.
+        """
+        return None
+
+    def count_sources(self, x: Complex, problem: Problem) -> Index | None:
+        """The source count of each item, at most `problem.sources`. None leaves it to `mdl`."""
+        return None
+
+
+class BatchEstimator(Estimator):
+    """An estimator that is written for stacks, and takes one matrix as a stack of one."""
+
+    @abstractmethod
+    def estimate_batch(self, x: Complex, problem: Problem) -> Estimate:
+        """Estimates for x (items, sensors, snapshots). No item may affect another."""
+
+    def estimate(self, x: Complex, problem: Problem) -> Estimate:
+        return map_arrays(self.estimate_batch(x[None], problem), lambda array: array[0])
+
+
+@dataclass(frozen=True)
+class FunctionEstimator(Estimator):
+    """A plain function `(x, problem)` as an estimator."""
+
+    function: Callable[[Complex, Problem], Estimate | Real]
+
+    def __post_init__(self) -> None:
+        pass
+
+    def estimate(self, x: Complex, problem: Problem) -> Estimate | Real:
+        return self.function(x, problem)
+
+
+class NoiseModel(Component, ABC):
+    """Draws noise. Only `draw` has to be written."""
+
+    @property
+    def reference_power(self) -> float:
+        """The power at one sensor that a scene's SNR is measured against."""
+        return 1.0
+
+    @abstractmethod
+    def draw(self, array: Array, snapshots: int, rng: np.random.Generator) -> NoiseDraw:
+        """Noise for `array`, with all chance taken from `rng`."""
+
+
+class Bound(Component, ABC):
+    """A lower bound on the covariance of direction estimates."""
+
+    rank: ClassVar[int | None] = None
+    """A study takes the bound of the highest rank that applies. None: only when named."""
+
+    @abstractmethod
+    def covariance(self, truth: Truth) -> Real:
+        """The bound in rad^2, azimuths first and then any elevations, or `NotApplicable`."""
+
+
+class SourceCounter(Component, ABC):
+    """Estimates the number of sources."""
+
+    @abstractmethod
+    def count(self, x: Complex, problem: Problem) -> Index:
+        """A count for each item of x (items, sensors, snapshots), at most `problem.sources`."""
+
+
+class Reader(Component, ABC):
+    """Opens one file format."""
+
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    """The file name endings that select this reader, in lower case with the dot."""
+
+    @abstractmethod
+    def read(self, path: Path, channels: int | None) -> Sequence[Variable]:
+        """The numeric arrays in the file.
+
+        `channels` is the number that the file should hold, or None if that is not known.
+        """

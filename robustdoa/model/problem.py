@@ -1,0 +1,96 @@
+"""What an estimator is told: the array, the number of sources and where to search."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from robustdoa.errors import InputError
+from robustdoa.geometry.arrays import Array, principal_axes
+from robustdoa.geometry.directions import Region
+from robustdoa.geometry.space import SearchSpace, search_space
+
+MAX_APERTURE = 2000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The context of one estimate. It never holds the truth."""
+
+    array: Array
+    sources: int
+    region: Region
+    details: bool = False
+    """Whether the caller wants the trace, the spectrum and the fitted noise."""
+    seed: int = 0
+
+    @property
+    def space(self) -> SearchSpace:
+        """Grids, steering vectors and steps for this array and region."""
+        return search_space(self.array, self.region)
+
+    def rng(self) -> np.random.Generator:
+        """A fresh generator, the same on every call, for a method that needs chance."""
+        return np.random.default_rng(self.seed)
+
+
+def search_region(
+    array: Array, sector: Sequence[float] | None = None, elevation: Sequence[float] | None = None
+) -> Region:
+    """The region for limits in degrees. A linear array searches one side of its axis."""
+    sector = None if sector is None else _pair("sector", sector, "(58, 122)")
+    elevation = None if elevation is None else _pair("elevation", elevation, "(0, 90)")
+    return _search_region(array, sector, elevation)
+
+
+@lru_cache(maxsize=64)
+def _search_region(
+    array: Array, sector: tuple[float, float] | None, elevation: tuple[float, float] | None
+) -> Region:
+    _check_geometry(array, elevation is not None)
+    if sector is not None:
+        low, high = sector
+        high += 360 if high < low else 0
+        if not 0 < high - low <= 360:
+            raise InputError(f"The sector {low:g}:{high:g} must span over 0 and up to 360 degrees.")
+    else:
+        extents, axes = principal_axes(array.positions[:, :2])
+        axis = (np.degrees(np.arctan2(axes[0, 1], axes[0, 0])).round(9) + 90) % 180 - 90
+        low, high = (0, 360) if extents[1] else (axis, axis + 180)
+    azimuth = (float(np.radians(low)), float(np.radians(high)))
+    if elevation is None:
+        return Region(azimuth)
+    low, high = elevation
+    if not -90 <= low < high <= 90:
+        raise InputError(f"The elevation range {low:g}:{high:g} must rise, within -90 to 90.")
+    return Region(azimuth, (float(np.radians(low)), float(np.radians(high))))
+
+
+def _check_geometry(array: Array, with_elevation: bool) -> None:
+    extents = principal_axes(array.positions).extents
+    if not np.ptp(array.positions[:, :2], axis=0).any():
+        raise InputError("A vertical line cannot tell azimuth. Give its positions along x.")
+    if with_elevation and not extents[1]:
+        raise InputError(
+            "A linear array cannot tell elevation from azimuth. Leave out the elevation range; "
+            "the result is then the angle from the array's axis."
+        )
+    aperture = np.ptp(array.positions, axis=0).max()
+    if aperture > MAX_APERTURE:
+        raise InputError(
+            f"The array is {aperture:.0f} wavelengths wide and the limit is {MAX_APERTURE}. "
+            "Check the units of its positions, the frequency and the wave speed."
+        )
+
+
+def _pair(name: str, limits: Sequence[float], example: str) -> tuple[float, float]:
+    try:
+        low, high = np.asarray(limits, float)
+        if np.isfinite(low + high):
+            return float(low), float(high)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be two angles in degrees, as in {example}: {limits!r}.")

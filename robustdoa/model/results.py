@@ -1,0 +1,186 @@
+"""What an estimator returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from robustdoa.geometry.directions import angles, unit_vectors
+from robustdoa.typing import Index, Mask, Real, Tensor, Vectors
+
+PER_SOURCE = (
+    "azimuths",
+    "elevations",
+    "azimuth_errors",
+    "elevation_errors",
+    "azimuth_noise_errors",
+    "elevation_noise_errors",
+    "supported",
+    "powers",
+    "duties",
+    "kinds",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Spatial power (..., points) on a linear scale, at the directions (points, 3)."""
+
+    directions: Vectors
+    power: Real
+
+    @property
+    def azimuths_deg(self) -> Real:
+        return np.degrees(angles(self.directions).azimuths)
+
+    @property
+    def elevations_deg(self) -> Real:
+        return np.degrees(angles(self.directions).elevations)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Directions in radians, and whatever else the method knows. Batch axes come first."""
+
+    azimuths: Real
+    """(..., sources); NaN where a source was not found."""
+    elevations: Real | None = None
+    _: KW_ONLY
+    azimuth_errors: Real | None = None
+    """Standard errors, (..., sources), with what the array gets wrong as far as that shows."""
+    elevation_errors: Real | None = None
+    azimuth_noise_errors: Real | None = None
+    """The standard errors that noise alone would cause on a perfect array."""
+    elevation_noise_errors: Real | None = None
+    supported: Mask | None = None
+    """(..., sources): False for a direction that the data do not support."""
+    powers: Real | None = None
+    """(..., sources): the power at one sensor while the source is on, in the data's units."""
+    duties: Real | None = None
+    """(..., sources): the share of the snapshots in which the source is on."""
+    kinds: Tensor | None = None
+    """(..., sources): "source", "echo" or "dc-offset"."""
+    left_out: Estimate | None = None
+    """The emitters that were found beyond those asked for, the most important first."""
+    misfit: Real | None = None
+    """(...): the share of the strongest wavefront that plane waves leave unexplained, 0 to 1."""
+    converged: Mask | None = None
+    iterations: Index | None = None
+    failure: Tensor | None = None
+    """Why an item of a stack has no result; "" for the others."""
+    spectrum: Spectrum | None = None
+    trace: Mapping[str, Tensor] = field(default_factory=dict)
+    """Values after each iteration, (..., iterations, ...); NaN after the last."""
+    noise: Mapping[str, Tensor] = field(default_factory=dict)
+    """The fitted noise. Each method documents its keys."""
+
+    @classmethod
+    def toward(cls, directions: Vectors, **details: Any) -> Estimate:
+        """An estimate from unit vectors (..., sources, 3), as `robustdoa.numerics` returns."""
+        return cls(*angles(directions), **details)
+
+    @staticmethod
+    def join(batches: Sequence[Estimate]) -> Estimate:
+        """The estimates of several stacks as that of one."""
+        return concatenate(batches)
+
+    @property
+    def directions(self) -> Vectors:
+        return unit_vectors(self.azimuths, self.elevations)
+
+    @property
+    def doas_deg(self) -> Real:
+        return np.degrees(self.azimuths)
+
+    @property
+    def elevations_deg(self) -> Real | None:
+        return _degrees(self.elevations)
+
+    @property
+    def doa_errors_deg(self) -> Real | None:
+        return _degrees(self.azimuth_errors)
+
+    @property
+    def elevation_errors_deg(self) -> Real | None:
+        return _degrees(self.elevation_errors)
+
+    @property
+    def doa_noise_errors_deg(self) -> Real | None:
+        return _degrees(self.azimuth_noise_errors)
+
+    @property
+    def elevation_noise_errors_deg(self) -> Real | None:
+        return _degrees(self.elevation_noise_errors)
+
+    @property
+    def sources(self) -> Index:
+        """How many directions were found."""
+        count: Index = np.isfinite(self.azimuths).sum(axis=-1)
+        return count
+
+    def __repr__(self) -> str:
+        shown = ("doas_deg", "elevations_deg", "doa_errors_deg", "supported", "converged")
+        values = {name: getattr(self, name) for name in shown}
+        parts = (
+            f"{name}={np.array2string(np.asarray(value), precision=3, separator=', ')}"
+            for name, value in values.items()
+            if value is not None
+        )
+        return f"Estimate({', '.join(parts)})"
+
+
+def map_arrays(estimate: Estimate, change: Callable[[Tensor], Tensor]) -> Estimate:
+    """The estimate with `change` applied to every array that has the batch axes."""
+    return _combine([estimate], lambda arrays: change(np.asarray(arrays[0])))
+
+
+def with_batch_shape(estimate: Estimate, shape: tuple[int, ...]) -> Estimate:
+    """The estimate with its one batch axis unfolded to `shape`; () for a single matrix."""
+    return map_arrays(estimate, lambda array: array.reshape(shape + array.shape[1:])[()])
+
+
+def concatenate(parts: Sequence[Estimate]) -> Estimate:
+    """Join batches. What a part lacks, or has less of, is filled with NaN, False, 0 or ""."""
+    sizes = [len(part.azimuths) for part in parts]
+
+    def join(arrays: Sequence[Tensor | None]) -> Tensor:
+        present = [array for array in arrays if array is not None]
+        tail = np.max([array.shape[1:] for array in present], axis=0).astype(int)
+        joined = blank((sum(sizes), *tail), np.result_type(*{array.dtype for array in present}))
+        for start, array in zip(np.cumsum([0, *sizes]), arrays, strict=False):
+            if array is not None:
+                joined[(slice(start, start + len(array)), *map(slice, array.shape[1:]))] = array
+        return joined
+
+    return parts[0] if len(parts) == 1 else _combine(parts, join)
+
+
+def blank(shape: Sequence[int], dtype: np.dtype[Any]) -> Tensor:
+    return np.full(shape, np.nan, dtype) if dtype.kind in "fc" else np.zeros(shape, dtype)
+
+
+_ABSENT = Estimate(None)  # type: ignore[arg-type]
+
+
+def _combine(parts: Sequence[Estimate], join: Callable[[list[Any]], Tensor]) -> Estimate:
+    joined: dict[str, Any] = {}
+    for name in (f.name for f in fields(Estimate)):
+        values = [getattr(part, name) for part in parts]
+        first = next((value for value in values if value is not None), None)
+        if isinstance(first, Spectrum):
+            joined[name] = replace(first, power=join([v and v.power for v in values]))
+        elif isinstance(first, Estimate):
+            joined[name] = _combine([value or _ABSENT for value in values], join)
+        elif isinstance(first, Mapping):
+            keys = dict.fromkeys(key for value in values for key in value)
+            joined[name] = {key: join([value.get(key) for value in values]) for key in keys}
+        elif first is not None:
+            joined[name] = join(values)
+    return Estimate(**joined)
+
+
+def _degrees(radians: Real | None) -> Real | None:
+    return None if radians is None else np.degrees(radians)

@@ -1,0 +1,1 @@
+"""What users type: specs, options and quantities with units."""

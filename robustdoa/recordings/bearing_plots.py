@@ -1,0 +1,121 @@
+"""A recording's spatial spectrum, or its bearings against time."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robustdoa.model.results import Spectrum
+from robustdoa.recordings.bearings import Bearings
+from robustdoa.report.figures import add_legend, figure, literal, style
+from robustdoa.typing import Real
+
+RANGE_DB = 40
+_CLOCKS = {"time_s": "time (s)", "sample": "sample", "frame": "frame"}
+
+
+def plot_bearings(bearings: Bearings, path: Path) -> None:
+    with_elevation = bearings.region.elevation is not None
+    rows = 1 + with_elevation if bearings.clock else len(bearings.found) if with_elevation else 1
+    polar = bearings.region.all_round and not (bearings.clock or with_elevation)
+    with figure(path, 3.7 if polar else 0.5 + 2.1 * rows) as drawing:
+        if bearings.clock:
+            _tracks(drawing.subplots(rows, sharex=True, squeeze=False)[:, 0], bearings)
+        elif with_elevation:
+            for place, method in enumerate(bearings.found, 1):
+                _map(drawing.add_subplot(rows, 1, place), bearings, method)
+        else:
+            _spectra(drawing.add_subplot(polar=polar), bearings, polar)
+        add_legend(drawing)
+
+
+def _tracks(panels: Any, bearings: Bearings) -> None:
+    assert bearings.clock
+    name, times = bearings.clock
+    for number, (method, found) in enumerate(bearings.found.items()):
+        look = style(number, linestyle="none", markersize=3 if len(times) < 200 else 1)
+        series = [_shown(bearings, found.doas_deg), found.elevations_deg]
+        for axes, values in zip(panels, series, strict=False):
+            if values is not None:
+                x = times.repeat(values.shape[1])
+                axes.plot(
+                    x, values.ravel(), label=literal(method), rasterized=len(x) > 5000, **look
+                )
+    if bearings.truth is not None:
+        true = [_shown(bearings, bearings.truth.doas_deg), bearings.truth.elevations_deg]
+        for axes, values in zip(panels, true, strict=False):
+            for value in [] if values is None else values:
+                axes.axhline(value, color="k", linewidth=0.8, label="truth")
+    for axes, label in zip(panels, [bearings.view.name, "elevation"], strict=False):
+        axes.set_ylabel(f"{label} (degrees)")
+    panels[-1].set_xlabel(_CLOCKS[name])
+
+
+def _spectra(axes: Any, bearings: Bearings, polar: bool) -> None:
+    def along(azimuths_deg: Real) -> Real:
+        return (
+            np.radians(bearings.view.of(azimuths_deg)) if polar else _shown(bearings, azimuths_deg)
+        )
+
+    for number, (method, found) in enumerate(bearings.found.items()):
+        if found.spectrum is not None:
+            x = along(found.spectrum.azimuths_deg)
+            order = np.append(x.argsort(), x.argsort()[: int(polar)])
+            axes.plot(x[order], _decibels(found.spectrum)[order], **style(number, marker=""))
+        marks = along(found.doas_deg)
+        axes.plot(
+            marks,
+            np.full(len(marks), 2.0),
+            label=literal(method),
+            **style(number, linestyle="none"),
+        )
+    for value in [] if bearings.truth is None else along(bearings.truth.doas_deg):
+        axes.axvline(value, color="k", linewidth=0.8, label="truth")
+    axes.set_ylim(-RANGE_DB, 5)
+    if not polar:
+        axes.set(xlabel=f"{bearings.view.name} (degrees)", ylabel="relative power (dB)")
+        axes.set_xlim(sorted(_shown(bearings, np.degrees(bearings.region.azimuth))))
+        return
+    axes.set_yticks([-30, -20, -10, 0], ["-30", "-20", "-10", "0 dB"])
+    axes.set_xlabel(bearings.view.name)
+    if bearings.view.name != "azimuth":
+        axes.set(theta_zero_location="N", theta_direction=-1)
+
+
+def _map(axes: Any, bearings: Bearings, method: str) -> None:
+    found = bearings.found[method]
+    if found.spectrum is not None:
+        x, y = _shown(bearings, found.spectrum.azimuths_deg), found.spectrum.elevations_deg
+        image = axes.tricontourf(x, y, _decibels(found.spectrum), levels=20, cmap="Blues")
+        axes.figure.colorbar(image, label="relative power (dB)", format="%.0f")
+    axes.plot(
+        _shown(bearings, found.doas_deg), found.elevations_deg, "x", color="#D55E00", label="found"
+    )
+    if bearings.truth is not None and bearings.truth.elevations is not None:
+        true = _shown(bearings, bearings.truth.doas_deg), bearings.truth.elevations_deg
+        axes.plot(*true, "ko", markerfacecolor="none", markersize=7, label="truth")
+    axes.set(
+        title=literal(method),
+        xlabel=f"{bearings.view.name} (degrees)",
+        ylabel="elevation (degrees)",
+    )
+    axes.grid(False)
+
+
+def _shown(bearings: Bearings, azimuths_deg: Real) -> Real:
+    """The view's angles, running on without a jump across a sector that spans the wrap."""
+    if bearings.region.all_round:
+        return bearings.view.of(azimuths_deg)
+    middle = np.degrees(np.mean(bearings.region.azimuth, keepdims=True))
+    offsets = np.mod(azimuths_deg - middle + 180, 360) - 180
+    shown: Real = bearings.view.of(middle) + (
+        offsets if bearings.view.name == "azimuth" else -offsets
+    )
+    return shown
+
+
+def _decibels(spectrum: Spectrum) -> Real:
+    relative = spectrum.power / max(spectrum.power.max(), 1e-300)
+    return 10 * np.log10(np.maximum(relative, 10 ** (-RANGE_DB / 10)))

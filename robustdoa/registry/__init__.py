@@ -1,0 +1,1 @@
+"""Finding plugins: hooks, entry points and plugin files."""

@@ -1,0 +1,45 @@
+"""The three figures of Gong's paper, with their data."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from robustdoa.report.figures import add_legend, figure, style
+from robustdoa.report.formats import to_csv
+from robustdoa.report.saving import write_atomically
+from robustdoa.study.paper import DOAS, EXACT, Reproduction
+from robustdoa.study.results.plots import draw_panel
+
+
+def write_figures(result: Reproduction, folder: Path) -> None:
+    tables = {
+        "figure1": result.convergence_records(),
+        "figure2": result.scatter_records(),
+        "figure3": result.accuracy.records,
+        "claims": result.claims(),
+    }
+    for name, records in tables.items():
+        write_atomically(folder / f"{name}.csv", to_csv(records).encode())
+
+    with figure(folder / "figure1.png", 3.6) as drawing:
+        for source, axes in enumerate(drawing.subplots(2, sharex=True, squeeze=False)[:, 0]):
+            for number, (method, path) in enumerate(result.convergence.items()):
+                axes.plot(path[:, source], label=method, markevery=5, **style(number))
+            axes.axhline(DOAS[source], color="k", linewidth=0.8, label="truth")
+            axes.set_ylabel(f"source {source + 1} (degrees)")
+        axes.set_xlabel("iteration")
+        add_legend(drawing)
+
+    with figure(folder / "figure2.png", 3.2) as drawing:
+        axes = drawing.add_subplot(xlabel="source 1 (degrees)", ylabel="source 2 (degrees)")
+        for number, method in enumerate(EXACT):
+            found = result.scatter.estimates(method).doas_deg
+            axes.plot(*found.T, label=method, **style(number, linestyle="none"))
+        axes.plot(*DOAS, "k+", markersize=12, label="truth")
+        add_legend(drawing)
+
+    with figure(folder / "figure3.png", 5.0) as drawing:
+        for source, axes in enumerate(drawing.subplots(2, squeeze=False)[:, 0], 1):
+            draw_panel(axes, result.accuracy.records, "snr", "rmse_deg", f"_{source}")
+            axes.set_title(f"source {source}")
+        add_legend(drawing)

@@ -1,0 +1,1 @@
+"""A study's results: stored blocks, metrics, tables and plots."""

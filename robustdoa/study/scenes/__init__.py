@@ -1,0 +1,1 @@
+"""What to simulate: scenarios, their scenes, and the methods to run on them."""

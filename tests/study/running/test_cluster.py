@@ -1,0 +1,80 @@
+"""A real scheduler and real workers, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pytest
+from distributed import Client
+
+import robustdoa as rd
+from robustdoa.registry.entries import Origin
+from robustdoa_subspace import Music
+
+LOOPBACK = "127.0.0.1"
+STUDY = {"methods": "lp:iterations=10,music", "snr": [0, 10], "trials": 800}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": folder}
+    common = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    common += ["--scheduler-file", "scheduler.json"]
+    dask = [sys.executable, "-m", "dask"]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *common], **quiet)]
+    worker = [*dask, "worker", "--no-nanny", "--nthreads", "1", *common]
+    environment = os.environ | {"ROBUSTDOA_PLUGINS": ""}
+    processes += [subprocess.Popen(worker, env=environment, **quiet) for _ in range(2)]
+    try:
+        for _ in range(600):
+            if (folder / "scheduler.json").exists() and (folder / "scheduler.json").read_text():
+                break
+            time.sleep(0.1)
+        address = json.loads((folder / "scheduler.json").read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_one_core_numbers(cluster):
+    address, workers = cluster
+
+    def kill_midway(done, total):
+        if done > total / 4:
+            workers[0].kill()
+
+    remote = rd.compare(scheduler=address, progress=kill_midway, **STUDY).records
+    assert workers[0].wait(timeout=10) < 0
+    for far, near in zip(remote, rd.compare(jobs=1, **STUDY).records, strict=True):
+        assert far | {"ms_per_trial": 0} == near | {"ms_per_trial": 0}
+
+
+def test_a_function_travels_and_a_missing_plugin_is_named(cluster, own_registry):
+    small = {"scheduler": cluster[0], "snr": 10, "trials": 3}
+    assert rd.compare([lambda x, problem: [0.7, 1.2]], **small).records[0]["failed"] == 0
+    hooks = SimpleNamespace(
+        robustdoa_estimators=rd.hookimpl(lambda: {"local": type("L", (Music,), {})})
+    )
+    own_registry().add(Origin("local", "local-only", "1"), lambda: hooks)
+    with pytest.raises(rd.InputError, match=rf"worker tcp://{LOOPBACK}:\d+ lacks the plugin local"):
+        rd.compare("local", **small)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
+    monkeypatch.setattr("robustdoa.study.cluster.CONNECT_SECONDS", 0.5)
+    with socket.socket() as unanswered:
+        unanswered.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{unanswered.getsockname()[1]}"
+        assert (
+            f"No Dask scheduler answers at {address}"
+            in cli("compare", "--scheduler", address).refusal()
+        )
