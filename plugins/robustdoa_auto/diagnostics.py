@@ -13,6 +13,8 @@ from robustdoa_auto.impulsive import LOUD, Impulsive
 SOURCE, ECHO, OFFSET = "source", "echo", "dc-offset"
 PLANE_WAVE_MATCH = 0.9
 """A constant that matches the nearest plane wave worse than this is the receiver's own."""
+LEAK_RANGE = 10.0
+"""A leak is exponential, and a few sensors show its mean roughly: under 1% exceed this factor."""
 
 
 def emitter_kinds(fit: Fit, space: nx.SearchSpace) -> Tensor:
@@ -35,10 +37,10 @@ def powers(fit: Fit, space: nx.SearchSpace) -> Real:
     """Each emitter's power at the mean sensor while it is on, (n, G).
 
     Steering errors leak about epsilon p / L of a strong emitter into another's signal. A
-    correlated part of up to five times that is taken to be this leak.
+    correlated part of up to LEAK_RANGE times that is taken to be this leak.
     """
     sent, fronts = fit.emitters.signals, fit.emitters.wavefronts
-    leaks = 5 * fronts.error_variances * sent.powers / space.array.sensors
+    leaks = LEAK_RANGE * fronts.error_variances * sent.powers / space.array.sensors
     shared = nx.power(sent.correlation) * (sent.powers[:, :, None] < sent.powers[:, None])
     leaked = np.where(shared * sent.powers[..., None] < leaks[:, None], shared, 0).max(axis=2)
     return np.asarray(sent.powers * (1 - leaked) * nx.power(fronts.columns(space)).mean(axis=1))

@@ -22,7 +22,7 @@ from robustdoa_auto.levels import FLOOR
 from robustdoa_auto.wavefronts import Regression
 
 LEVELS = 7
-TIED_RUNGS = 4
+TIED_LEVELS = 4
 """The lowest levels move together. Free, they would split Gaussian noise in two."""
 SENSOR_SIGNIFICANCE = 5.0
 """A sensor gets its own scale when its log-variance is this many standard errors out."""
@@ -223,7 +223,7 @@ def _moved_levels(grid: Real, sums: _LevelSums, usual: Real) -> Real:
     """Each level times observed / expected, the two terms of its score."""
     growth = (sums.observed_by_level + 2) / (sums.expected_by_level + 2)
     observed, expected = sums.observed_by_sensor * usual, sums.expected_by_sensor * usual
-    growth[:, :TIED_RUNGS] = (observed.sum(axis=1) / expected.sum(axis=1))[:, None]
+    growth[:, :TIED_LEVELS] = (observed.sum(axis=1) / expected.sum(axis=1))[:, None]
     return np.sort(np.maximum(grid * np.clip(growth, 0.01, 4), FLOOR), axis=1)
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import robustdoa as rd
 from helpers import rms
 from robustdoa.numerics import unit_vectors
+from robustdoa.numerics.matching import match
 from robustdoa.study.results import metrics
 from robustdoa.study.scenes.files import built_in
 from robustdoa_subspace import Flom
@@ -75,8 +76,8 @@ def test_matching_ignores_the_order(seed, count):
     rng = np.random.default_rng(seed)
     truth = unit_vectors(np.linspace(0, 5, count) + rng.random((3, 1)), 0.3)
     found = truth + 1e-3 * rng.normal(size=truth.shape)
-    shuffled = metrics.match(found[:, rng.permutation(count)], truth).distance
-    np.testing.assert_array_equal(shuffled, metrics.match(found, truth).distance)
+    shuffled = match(found[:, rng.permutation(count)], truth).distance
+    np.testing.assert_array_equal(shuffled, match(found, truth).distance)
     assert shuffled.max() < 0.5
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from robustdoa_subspace.lowrank import lp_fit
 from scipy.optimize import minimize
 
 import robustdoa as rd
 from helpers import normal, rms, scene, steering
 from robustdoa_subspace import Student
 from robustdoa_subspace.finders import FINDERS
+from robustdoa_subspace.lp import lp_fit
 
 ULA = rd.ula(8)
 

@@ -70,7 +70,7 @@ def test_a_function_travels_and_a_missing_plugin_is_named(cluster, own_registry)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
-    monkeypatch.setattr("robustdoa.study.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("robustdoa.study.running.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as unanswered:
         unanswered.bind((LOOPBACK, 0))
         address = f"tcp://{LOOPBACK}:{unanswered.getsockname()[1]}"
