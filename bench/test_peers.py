@@ -16,9 +16,12 @@ def doa_py(method, x):
     line = arrays.UniformLinearArray(8, 0.5)
     if method != "music":
         return np.sort(90 - getattr(algorithm, method.replace("-", "_"))(x, 2, line, 3e8))
-    spectrum = algorithm.music(x, 2, line, 3e8, GRID)
+    return two_peaks(algorithm.music(x, 2, line, 3e8, GRID), GRID)
+
+
+def two_peaks(spectrum, grid):
     peaks = np.flatnonzero((spectrum > np.roll(spectrum, 1)) & (spectrum > np.roll(spectrum, -1)))
-    return np.sort(90 - GRID[peaks[spectrum[peaks].argsort()[-2:]]])
+    return np.sort(90 - grid[peaks[spectrum[peaks].argsort()[-2:]]])
 
 
 @pytest.mark.parametrize(
@@ -58,3 +61,24 @@ def test_wideband(benchmark, room, method):
     arguments = room, rooms.RING, 2, method
     found = benchmark.pedantic(rd.estimate_wideband, arguments, {"rate": rooms.RATE}, rounds=2)
     assert rooms.misses(found.doas_deg, ROOM_DOAS).max() < 10
+
+
+@pytest.mark.parametrize("method", ["cssm", "tops"])
+def test_doa_py_wideband(benchmark, method):
+    """A line at half the wavelength of 4 kHz; doa_py's waves travel at the speed of light."""
+    benchmark.group = "two noise sources, 1 s of audio"
+    rng, spacing, doas = np.random.default_rng(0), 343 / 8000, np.array([62, 105])
+    line, grid = 2 * spacing * rd.ula(8).positions[:, :2], np.arange(-45, 45, 0.25)
+    x = sum(rooms.arriving(rng.normal(size=2**14), doa, line) for doa in doas)
+    x += 0.3 * rng.normal(size=x.shape)
+    arguments = x, 2, arrays.UniformLinearArray(8, spacing * 3e8 / 343), rooms.RATE, grid
+    # Its TOPS looks the reference bin up by a rule that here holds only for 2125 Hz.
+    options = (
+        {"pre_estimate": np.add.outer(90 - doas, [-3, 1, 4])}
+        if method == "cssm"
+        else {"num_groups": 128}
+    )
+    options |= {"f_min": 2000, "f_max": 4000, "fre_ref": 2125 if method == "tops" else 3000}
+    spectrum = benchmark.pedantic(getattr(algorithm, method), arguments, options)
+    ours = rd.estimate_wideband(x, line, 2, method, rate=rooms.RATE, band=(2000, 4000))
+    assert ours.doas_deg == pytest.approx(two_peaks(spectrum, grid), abs=0.4)

@@ -31,7 +31,7 @@ _HOMES = {
     "model.problem": ["Problem"],
     "recordings.opening": ["open_recording"],
     "recordings.recording": ["Recording"],
-    "recordings.wideband": ["estimate_wideband"],
+    "recordings.wideband.api": ["estimate_wideband"],
     "study.api": ["bound", "compare", "load_study", "simulate"],
     "study.results.comparison": ["Comparison"],
     "study.scenes.scene": ["Trial"],
@@ -96,7 +96,7 @@ if TYPE_CHECKING:
     from robustdoa.notation.options import option
     from robustdoa.recordings.opening import open_recording
     from robustdoa.recordings.recording import Recording
-    from robustdoa.recordings.wideband import estimate_wideband
+    from robustdoa.recordings.wideband.api import estimate_wideband
     from robustdoa.registry.hookspecs import hookimpl
     from robustdoa.registry.plugin_files import load_plugin
     from robustdoa.study.api import bound, compare, load_study, simulate

@@ -34,6 +34,9 @@ ESTIMATORS = [
 ]
 
 
+WIDEBAND_ONLY = ["cssm", "tops"]
+
+
 class Outcome(NamedTuple):
     status: int
     out: str

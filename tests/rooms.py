@@ -25,12 +25,25 @@ def talker(rng, seconds):
     return sound / sound.std()
 
 
-def record(rng, doas, rt60=0.3, seconds=2.0, snr=20):
+def arriving(sound, doa, positions=RING, elevation=0.0, rate=RATE, speed=343):
+    """A plane wave: a sensor nearer to the source hears it earlier."""
+    az, el = np.radians([doa, elevation])
+    lead = positions @ [np.cos(az) * np.cos(el), np.sin(az) * np.cos(el)] / speed
+    turns = np.outer(lead, np.fft.rfftfreq(len(sound), 1 / rate))
+    return np.fft.irfft(np.fft.rfft(sound) * np.exp(2j * np.pi * turns))
+
+
+def hiss(rng, doa, **options):
+    x = arriving(rng.normal(size=RATE), doa, **options)
+    return x + 0.05 * rng.normal(size=x.shape)
+
+
+def record(rng, doas, rt60=0.3, seconds=2.0, snr=20, ring=RING):
     """(microphones, samples) from talkers 1.5 m away in a 6 x 5 x 3 m room."""
     size, centre = [6, 5, 3], np.array([3.2, 2.3, 1.3])
     absorption, order = pra.inverse_sabine(rt60, size)
     room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=min(order, 25))
-    room.add_microphone_array((centre + np.pad(RING, [(0, 0), (0, 1)])).T)
+    room.add_microphone_array((centre + np.pad(ring, [(0, 0), (0, 1)])).T)
     for doa in np.radians(doas):
         place = centre + 1.5 * np.array([np.cos(doa), np.sin(doa), 0])
         room.add_source(place, signal=talker(rng, seconds))
@@ -39,10 +52,10 @@ def record(rng, doas, rt60=0.3, seconds=2.0, snr=20):
     return x + x.std() * 10 ** (-snr / 20) * rng.standard_normal(x.shape)
 
 
-def peer(name, x, sources):
+def peer(name, x, sources, ring=RING):
     """The azimuths in degrees from one of pyroomacoustics' own methods."""
     spectra = pra.transform.stft.analysis(x.T, 512, 256, win=pra.hann(512)).transpose(2, 1, 0)
-    finder = pra.doa.algorithms[name](RING.T, RATE, 512, num_src=sources, n_grid=720)
+    finder = pra.doa.algorithms[name](ring.T, RATE, 512, num_src=sources, n_grid=720)
     finder.locate_sources(spectra, freq_range=[300, 4000])
     return np.degrees(finder.azimuth_recon)
 

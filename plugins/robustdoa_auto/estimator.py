@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +15,24 @@ from robustdoa_auto import diagnostics, fitting, intervals, search, selection
 from robustdoa_auto.clutter import Clutter
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.scheduling import Search, call, run_together
+from robustdoa_auto.wideband import search as wideband
 
 
 class Auto(rd.BatchEstimator):
     """Learns the emitters, the array's errors and the noise; nothing to tune."""
+
+    selects_band = True
+
+    def check_wideband(self, problem: rd.Problem, windows: int) -> None:
+        """One source dominates most time-frequency points, so sources may outnumber sensors."""
+        if problem.sources > wideband.MOST_SOURCES:
+            raise rd.NotApplicable(f"It finds at most {wideband.MOST_SOURCES} wideband sources.")
+
+    def estimate_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> rd.Estimate:
+        return wideband.estimate(x, problems)
+
+    def count_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> int:
+        return wideband.count(x, problems)
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         return rd.Estimate.join(run_together([_estimate(item, problem) for item in x]))

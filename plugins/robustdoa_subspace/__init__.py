@@ -2,6 +2,7 @@
 
 import robustdoa as rd
 from robustdoa_subspace.beamformers import Bartlett, Capon
+from robustdoa_subspace.coherent import Cssm, Tops
 from robustdoa_subspace.counting import Aic, Mdl
 from robustdoa_subspace.esprit import Esprit
 from robustdoa_subspace.likelihood import Dml, Sml, Wsf
@@ -15,6 +16,7 @@ __all__ = [
     "Aic",
     "Bartlett",
     "Capon",
+    "Cssm",
     "Dml",
     "Esprit",
     "Flom",
@@ -28,6 +30,7 @@ __all__ = [
     "Sml",
     "SrpPhat",
     "Student",
+    "Tops",
     "Tyler",
     "Wsf",
 ]
@@ -52,6 +55,8 @@ def robustdoa_estimators() -> dict[str, type[rd.Estimator]]:
         "huber": Huber,
         "student": Student,
         "srp-phat": SrpPhat,
+        "cssm": Cssm,
+        "tops": Tops,
     }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -10,7 +11,7 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index
-from robustdoa_subspace import decorrelation
+from robustdoa_subspace import decorrelation, incoherent
 from robustdoa_subspace.counting import Mdl
 from robustdoa_subspace.finders import FINDERS, FinderName
 
@@ -59,6 +60,19 @@ class ScatterMethod(rd.BatchEstimator):
             grid = nx.spectrum_grid(problem.space)
             spectrum = rd.Spectrum(grid.directions, units * finder.spectrum(scatter, problem))
         return rd.Estimate.toward(finder.find(scatter, problem), spectrum=spectrum)
+
+    def estimate_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> rd.Estimate | None:
+        """The incoherent form of a spectral search. Other finders go bin by bin."""
+        form = FINDERS[getattr(self, "finder", None) or self.default_finder].form
+        if form is None or self.smoothing > 1:
+            return None
+        x, problem = x[..., nx.active_windows(x, 2 * x.shape[1] + 2)], problems[-1]
+        x = nx.unit_scale(x).data
+        # A bin of exact zeros has no scatter matrix; its form stays zero, which says nothing.
+        forms, present = np.zeros((*x.shape[:2], x.shape[1]), complex), x.any(axis=(1, 2))
+        scatters = self._decorrelated(self.scatter(x[present], problem), problem)
+        forms[present] = form(scatters, problem.sources)
+        return incoherent.estimate(forms, problems)
 
     def count_sources(self, x: Complex, problem: rd.Problem) -> Index | None:
         """Coherent sources can be counted only after they are decorrelated."""

@@ -25,6 +25,8 @@ class Finder(NamedTuple):
     needs_ula: bool = False
     needs_rank: bool = True
     """Whether the scatter must have the rank of the source count."""
+    form: Form | None = None
+    """Of a spectral search: the M whose a^H M a is least toward the sources."""
 
 
 def noise_projector(scatter: Complex, sources: int) -> Complex:
@@ -96,7 +98,13 @@ def _null_finder(form: Form, rooting: bool = False, needs_rank: bool = True) -> 
         depth = nx.spectrum_grid(problem.space).quadratic(form(scatter, problem.sources))
         return np.asarray(1 / np.maximum(depth, 1e-16 * depth.max(axis=-1, keepdims=True) + 1e-300))
 
-    return Finder(lambda r, p: search(form(r, p.sources), p), spectrum, rooting, needs_rank)
+    return Finder(
+        lambda r, p: search(form(r, p.sources), p),
+        spectrum,
+        rooting,
+        needs_rank,
+        None if rooting else form,
+    )
 
 
 def _minimum_norm_search(scatter: Complex, problem: rd.Problem) -> Vectors:

@@ -8,7 +8,8 @@ import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real, Vectors
+from robustdoa.typing import Complex
+from robustdoa_subspace import incoherent
 from robustdoa_subspace.finders import FINDERS, beam_power
 
 
@@ -23,30 +24,14 @@ class SrpPhat(rd.BatchEstimator):
         return rd.Estimate.toward(FINDERS["bartlett"].find(scatter, problem), spectrum=spectrum)
 
     def estimate_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> rd.Estimate:
-        scatters = _phase_covariance(x)
-        finest = max(problems, key=lambda problem: np.ptp(problem.array.positions))
-        space, grid = finest.space, nx.spectrum_grid(finest.space)
-
-        def response(directions: Vectors) -> Real:
-            total = np.zeros(len(directions))
-            for scatter, problem in zip(scatters, problems, strict=True):
-                steering = problem.array.steering(*nx.angles(directions))
-                total += (steering.conj() * (scatter @ steering)).real.sum(axis=0)
-            return np.asarray(total / (len(problems) * x.shape[1] ** 2))
-
-        power = response(grid.directions)
-        places = grid.peaks(power, finest.sources)
-        peaks = grid.directions[places[places >= 0]]
-        offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * space.dims), axis=-1)
-        offsets = offsets.reshape(-1, space.dims)
-        for reach in space.beam / 4 * 0.5 ** np.arange(14):
-            near = space.move(peaks[:, None].repeat(len(offsets), axis=1), reach * offsets)
-            heights = response(near.reshape(-1, 3)).reshape(near.shape[:2])
-            peaks = near[np.arange(len(near)), heights.argmax(axis=1)]
-        spectrum = rd.Spectrum(grid.directions, power) if finest.details else None
-        return rd.Estimate.toward(peaks, spectrum=spectrum)
+        """The peaks of sum_f a_f^H R_f a_f, with R_f the covariance of bin f's phases."""
+        band, scatters = nx.WidebandSpace.of(problems), _phase_covariance(x)
+        scatters /= len(x) * x.shape[1] ** 2
+        return incoherent.peaks(
+            lambda a: nx.quadratic_forms(scatters, a).sum(axis=0), band, problems[-1]
+        )
 
 
 def _phase_covariance(x: Complex) -> Complex:
     sizes = np.abs(x)
-    return nx.covariance(x / np.where(sizes > 0, sizes, 1))
+    return nx.covariance(x * (1 / np.where(sizes > 0, sizes, 1)))

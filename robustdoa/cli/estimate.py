@@ -29,7 +29,7 @@ def estimate(
     speed: Annotated[float | None, text("M/S", "Default: light for IQ, 343 for audio.")] = None,
     sector: flags.Sector = None,
     elevation: flags.Elevation = None,
-    band: Annotated[str | None, text("LO:HI", "For audio, in Hz. Default: 300:4000.")] = None,
+    band: Annotated[str | None, text("LO:HI", "The frequencies to use, in Hz.")] = None,
     channels: Annotated[str | None, text("LIST", "Select and reorder, as in 0-5 or 3,1,0.")] = None,
     variable: Annotated[str | None, text("NAME", "The variable that holds the samples.")] = None,
     sensor_axis: Annotated[int | None, text("N", "The sensors' axis, from 0.")] = None,
@@ -113,7 +113,7 @@ def estimate(
                 if spec == methods[-1] and not found:
                     raise
                 warn(str(error))
-    about, notes = bearings.describe(recording, band_hz, frame)
+    about, notes = bearings.describe(recording, band_hz, frame, next(iter(found)))
     region = search_region(recording.layout.array, sector_deg, elevation_deg)
     view = bearings.View.named(angles, heading, recording.layout.array)
     result = bearings.Bearings(found, region, about, notes, view, known, clock)

@@ -45,7 +45,7 @@ def run_stack(
             if len(x) == 1:
                 raised[:] = raised or [error]
                 known = problem if counter is None else replace(problem, sources=0)
-                return _nothing(1, known, describe(error)[:300])
+                return nothing(1, known, describe(error)[:300])
         return concatenate([run(item[None]) for item in x])
 
     return concatenate([run(x[chunk]) for chunk in chunks(x.shape)]), next(iter(raised), None)
@@ -91,7 +91,7 @@ def _without_elevation(found: Estimate) -> Estimate:
 
 def _run_items(estimator: Estimator, x: Tensor, problem: Problem) -> Estimate:
     if problem.sources == 0:
-        return _nothing(len(x), problem)
+        return nothing(len(x), problem)
     # A method that writes to a read-only stack fails here, and then gets copies one by one.
     found = estimator.estimate_batch(_read_only(x) if len(x) > 1 else _own_copy(x), problem)
     if found is not None:
@@ -141,7 +141,7 @@ def _check_result(found: Estimate, items: int, problem: Problem) -> None:
             raise InputError(f"It returned {name} whose shape differs from that of the azimuths.")
 
 
-def _nothing(items: int, problem: Problem, failure: str = "") -> Estimate:
+def nothing(items: int, problem: Problem, failure: str = "") -> Estimate:
     missing = np.full((items, problem.sources), np.nan)
     elevations = None if problem.region.elevation is None else missing
     return Estimate(missing, elevations, failure=np.full(items, failure))

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from robustdoa.errors import InputError, NotApplicable, describe, log, warn
 from robustdoa.estimation.batches import run_stack
-from robustdoa.model.interfaces import Estimator, FunctionEstimator, SourceCounter
+from robustdoa.model.interfaces import (
+    Estimator,
+    FunctionEstimator,
+    SourceCounter,
+    require_few_sources,
+)
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate
 from robustdoa.notation.specs import Spec, changed_options
@@ -19,6 +24,9 @@ from robustdoa.typing import Complex, Index, Real
 Method: TypeAlias = str | Estimator | Callable[[Complex, Problem], Estimate | Real]
 Sources: TypeAlias = int | str | SourceCounter
 
+Data: TypeAlias = Literal["snapshots", "wideband"]
+
+MOST_WIDEBAND_SOURCES = 12
 DEFAULT_METHOD = "auto"
 DEFAULT_COUNTER = "mdl"
 
@@ -33,9 +41,16 @@ class Plan:
     counter: SourceCounter | None
 
     @classmethod
-    def of(cls, method: Method, sources: Sources, problem: Problem, snapshots: int) -> Plan:
+    def of(
+        cls,
+        method: Method,
+        sources: Sources,
+        problem: Problem,
+        snapshots: int,
+        data: Data = "snapshots",
+    ) -> Plan:
         estimator, name = resolve_estimator(method), method_name(method)
-        sensors, counter = problem.array.sensors, None
+        counter = None
         if isinstance(sources, str) and sources.strip().lstrip("-").isdecimal():
             sources = int(sources)
         if sources == "auto":
@@ -44,16 +59,12 @@ class Plan:
             counter = resolve("counter", sources)
         elif not isinstance(sources, Integral) or isinstance(sources, bool) or sources < 1:
             raise InputError(f"sources must be a whole number from 1, or 'auto': {sources!r}.")
-        elif sources >= sensors:
-            raise InputError(
-                f"{sources} sources need more than {sources} sensors, and the array has "
-                f"{sensors}. Ask for at most {sensors - 1}."
-            )
         # When counting, the limit is the most sources that the method accepts.
-        refusal = None
-        for count in range(sensors - 1, 0, -1) if counter else [int(str(sources))]:
+        refusal, most = None, estimator.most_sources(problem.array)
+        most = max(most, MOST_WIDEBAND_SOURCES) if data == "wideband" else most
+        for count in range(most, 0, -1) if counter else [int(str(sources))]:
             try:
-                estimator.check(replace(problem, sources=count), snapshots)
+                _check(estimator, replace(problem, sources=count), snapshots, data)
                 return cls(name, estimator, replace(problem, sources=count), counter)
             except NotApplicable as error:
                 refusal = error
@@ -70,6 +81,14 @@ class Plan:
         if error:
             log.debug("%s failed.", self.name, exc_info=error)
         return found
+
+
+def _check(estimator: Estimator, problem: Problem, snapshots: int, data: Data) -> None:
+    if data == "wideband":
+        estimator.check_wideband(problem, snapshots)
+    else:
+        require_few_sources(estimator, problem)
+        estimator.check(problem, snapshots)
 
 
 @dataclass(frozen=True)

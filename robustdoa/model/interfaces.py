@@ -13,6 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from robustdoa.errors import NotApplicable
 from robustdoa.geometry.arrays import Array
 from robustdoa.model.draws import NoiseDraw, Truth
 from robustdoa.model.problem import Problem
@@ -35,8 +36,20 @@ class Component:
 class Estimator(Component, ABC):
     """Finds directions in snapshots. Only `estimate` has to be written."""
 
+    selects_band: ClassVar[bool] = False
+    """Whether it finds the bins that hold signal. With no band given, it then gets them all."""
+
+    def most_sources(self, array: Array) -> int:
+        """The most sources that it can find with this array."""
+        return array.sensors - 1
+
     def check(self, problem: Problem, snapshots: int) -> None:
         """Raise `NotApplicable`, with the reason, for a problem that this method cannot take."""
+
+    def check_wideband(self, problem: Problem, windows: int) -> None:
+        """The same for wideband data, given the problem of the highest bin."""
+        require_few_sources(self, problem)
+        self.check(problem, windows)
 
     @abstractmethod
     def estimate(self, x: Complex, problem: Problem) -> Estimate | Real:
@@ -47,15 +60,28 @@ class Estimator(Component, ABC):
         return None
 
     def estimate_wideband(self, x: Complex, problems: Sequence[Problem]) -> Estimate | None:
-        """One estimate from x (bins, sensors, snapshots), given a problem for each bin.
+        """One estimate from x (bins, sensors, windows), given a problem for each bin.
 
-        None lets the core estimate each bin and combine them.
+        The bins are consecutive and rise in frequency. None lets the core estimate bins one by
+        one and combine them.
         """
+        return None
+
+    def count_wideband(self, x: Complex, problems: Sequence[Problem]) -> int | None:
+        """The source count for the same arguments. None lets the core count bin by bin."""
         return None
 
     def count_sources(self, x: Complex, problem: Problem) -> Index | None:
         """The source count of each item, at most `problem.sources`. None leaves it to `mdl`."""
         return None
+
+
+def require_few_sources(estimator: Estimator, problem: Problem) -> None:
+    sources, sensors = problem.sources, problem.array.sensors
+    if sources > (most := estimator.most_sources(problem.array)):
+        cause = f"need more than {sources} sensors, and the array has {sensors}"
+        cause = cause if most < sensors else f"are too many for it on {problem.array.label}"
+        raise NotApplicable(f"{sources} sources {cause}. Ask for at most {most}.")
 
 
 class BatchEstimator(Estimator):

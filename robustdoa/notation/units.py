@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from robustdoa.errors import InputError
 
@@ -44,6 +44,16 @@ def band(text: str) -> tuple[float, float]:
     if not colon:
         raise InputError(f"--band takes LOW:HIGH, as in 500:4000, not '{text}'.")
     return 0.0 if low.strip() == "0" else hertz(low), hertz(high)
+
+
+def pair(band: Iterable[float]) -> tuple[float, float]:
+    try:
+        low, high = map(float, band)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"band must be two frequencies in Hz, as in (500, 4000): {band!r}."
+        ) from None
+    return low, high
 
 
 def numbers(text: str, flag: str) -> list[float]:

@@ -46,11 +46,14 @@ from robustdoa.numerics.scatter import (
     tyler_weight,
 )
 from robustdoa.numerics.starts import clip_samples, residual_power, robust_start
+from robustdoa.numerics.wideband import WidebandSpace, active_windows, quadratic_forms
 
 __all__ = [
     "Grid",
     "Local",
     "SearchSpace",
+    "WidebandSpace",
+    "active_windows",
     "add_direction",
     "adjoint",
     "angles",
@@ -82,6 +85,7 @@ __all__ = [
     "pair_up",
     "power",
     "pseudo_inverse",
+    "quadratic_forms",
     "refine_directions",
     "refine_stochastic",
     "require_ula",

@@ -40,9 +40,13 @@ def _tracks(panels: Any, bearings: Bearings) -> None:
         for axes, values in zip(panels, series, strict=False):
             if values is not None:
                 x = times.repeat(values.shape[1])
-                axes.plot(
-                    x, values.ravel(), label=literal(method), rasterized=len(x) > 5000, **look
-                )
+                kept = np.ones(len(x), bool) if found.supported is None else found.supported.ravel()
+                look["rasterized"] = len(x) > 5000
+                axes.plot(x[kept], values.ravel()[kept], label=literal(method), **look)
+                # A pause still gets its directions, and they mean nothing.
+                if np.isfinite(values.ravel()[~kept]).any():
+                    faint = look | {"color": "0.8", "marker": ".", "zorder": 1}
+                    axes.plot(x[~kept], values.ravel()[~kept], label="unsupported", **faint)
     if bearings.truth is not None:
         true = [_shown(bearings, bearings.truth.doas_deg), bearings.truth.elevations_deg]
         for axes, values in zip(panels, true, strict=False):
@@ -50,6 +54,8 @@ def _tracks(panels: Any, bearings: Bearings) -> None:
                 axes.axhline(value, color="k", linewidth=0.8, label="truth")
     for axes, label in zip(panels, [bearings.view.name, "elevation"], strict=False):
         axes.set_ylabel(f"{label} (degrees)")
+    if bearings.region.all_round and bearings.view.name != "broadside":
+        panels[0].set(ylim=(-8, 368), yticks=range(0, 361, 90))
     panels[-1].set_xlabel(_CLOCKS[name])
 
 
@@ -60,15 +66,20 @@ def _spectra(axes: Any, bearings: Bearings, polar: bool) -> None:
         )
 
     for number, (method, found) in enumerate(bearings.found.items()):
+        label = method
         if found.spectrum is not None:
+            levels = _decibels(found.spectrum)
+            # A beamformer on a small array spans a decibel or two, which would look flat.
+            if 0 < (span := -levels.min()) < RANGE_DB / 2:
+                levels, label = levels * RANGE_DB / span, f"{method} (spans {span:.2g} dB)"
             x = along(found.spectrum.azimuths_deg)
             order = np.append(x.argsort(), x.argsort()[: int(polar)])
-            axes.plot(x[order], _decibels(found.spectrum)[order], **style(number, marker=""))
+            axes.plot(x[order], levels[order], **style(number, marker=""))
         marks = along(found.doas_deg)
         axes.plot(
             marks,
             np.full(len(marks), 2.0),
-            label=literal(method),
+            label=literal(label),
             **style(number, linestyle="none"),
         )
     for value in [] if bearings.truth is None else along(bearings.truth.doas_deg):

@@ -252,7 +252,7 @@ def clock_of(recording: Recording, frame: int | None, hop: int | None) -> tuple[
 
 
 def describe(
-    recording: Recording, band: tuple[float, float] | None, frame: int | None
+    recording: Recording, band: tuple[float, float] | None, frame: int | None, method: str
 ) -> tuple[Record, list[str]]:
     """What was assumed about the recording, as fields and as sentences."""
     _, sensors, snapshots = recording.shape
@@ -265,9 +265,9 @@ def describe(
     wave = {units.SPEED_OF_LIGHT: " (light)", units.SPEED_OF_SOUND: " (sound in air)"}
     speed = f"wave speed {recording.speed:.9g} m/s{wave.get(recording.speed, '')}"
     if not recording.is_complex:
-        bins = recording.analysis(band, frame or snapshots).frequencies
+        bins = recording.analysis(band, frame or snapshots, method).frequencies
         about |= {"speed_m_s": recording.speed, "band_hz": [bins[0], bins[-1]]}
-        notes.append(f"{len(bins)} bins from {bins[0]:.0f} to {bins[-1]:.0f} Hz; {speed}.")
+        notes.append(f"{len(bins)} bins from {bins[0]:.5g} to {bins[-1]:.5g} Hz; {speed}.")
     elif recording.layout.in_metres and recording.frequency:
         about["speed_m_s"] = recording.speed
         notes.append(f"Wavelength {recording.speed / recording.frequency:.4g} m; {speed}.")

@@ -11,7 +11,14 @@ from robustdoa.errors import InputError, NotApplicable, describe, warn
 from robustdoa.estimation.ambiguity import ambiguity
 from robustdoa.estimation.dc_offset import offset_warning
 from robustdoa.estimation.misfit import misfit_warning, with_misfit
-from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan, Sources, report_failures
+from robustdoa.estimation.plans import (
+    DEFAULT_METHOD,
+    Method,
+    Plan,
+    Sources,
+    report_failures,
+    resolve_estimator,
+)
 from robustdoa.estimation.sector_check import edge_warning, outside_warning
 from robustdoa.estimation.snapshots import require_complex
 from robustdoa.geometry.arrays import Array
@@ -19,9 +26,11 @@ from robustdoa.geometry.layouts import Layout
 from robustdoa.memory import require_memory
 from robustdoa.model.problem import Problem, search_region
 from robustdoa.model.results import Estimate, concatenate, map_arrays
+from robustdoa.notation import units
 from robustdoa.recordings.health import Health
 from robustdoa.recordings.samples import Samples
-from robustdoa.recordings.wideband import Analysis, WidebandPlan
+from robustdoa.recordings.wideband.plan import WidebandPlan
+from robustdoa.recordings.wideband.stft import Analysis, default_band, plan_analysis
 from robustdoa.typing import Complex, Real, Tensor
 
 BLOCK_SAMPLES = 2**20
@@ -123,7 +132,9 @@ class Recording:
         run.report(found)
         return map_arrays(found, lambda array: array[0]) if whole else found
 
-    def analysis(self, band: Sequence[float] | None, length: int) -> Analysis:
+    def analysis(
+        self, band: Sequence[float] | None, length: int, method: Method = DEFAULT_METHOD
+    ) -> Analysis:
         """The transform of real data, for frames of that many samples."""
         if self.rate is None:
             raise InputError(
@@ -141,7 +152,9 @@ class Recording:
             array = Array(array.positions * self.speed / self.frequency, label=array.label)
         if band is None and self.frequency is not None:
             band = 0.95 * self.frequency, 1.05 * self.frequency
-        return Analysis.of(array, self.rate, band, self.speed, length)
+        if band is None:
+            band = default_band(self.rate, resolve_estimator(method).selects_band)
+        return plan_analysis(array, self.rate, units.pair(band), self.speed, length)
 
     def _planner(
         self,
@@ -153,9 +166,9 @@ class Recording:
         details: bool,
     ) -> Planner:
         def wideband(length: int) -> tuple[Plan | WidebandPlan, Callable[[Tensor], Complex]]:
-            analysis = self.analysis(band, length)
+            analysis = self.analysis(band, length, method)
             plan = WidebandPlan.of(analysis, method, sources, sector, elevation, details)
-            return plan, lambda x: self._corrected(analysis.transform(x))
+            return plan, self._corrected
 
         if not self.is_complex:
             return wideband
@@ -225,10 +238,10 @@ class _Run:
         self.dropped += int((~valid).sum())
         if self.is_complex and valid.all() and frames.any():
             require_complex(frames, f"The samples in {self.name}")
-        if not self.is_complex:
+        if isinstance(self.plan, WidebandPlan):
             # Cutting samples out would splice the waveform; silence keeps its timing.
             whole = frames if valid.all() else np.where(valid[:, None], frames, 0)
-            return self.plan.run(self.prepare(whole))
+            return self.plan.run(whole, self.prepare)
         if valid.all():
             return self._narrowband(self.plan, self.prepare(frames))
         return concatenate(
@@ -243,6 +256,8 @@ class _Run:
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from error
         self.health.report()
+        for alias in self.plan.warnings if isinstance(self.plan, WidebandPlan) else ():
+            warn(alias)
         message = self.offset or edge_warning(found, self.plan.problem) or self.outside
         if message := message or misfit_warning(found, self.plan.problem, "frames"):
             warn(message)

@@ -11,10 +11,10 @@ from robustdoa.errors import InputError, NotApplicable, describe, log, unknown
 from robustdoa.estimation.plans import resolve_estimator
 from robustdoa.notation.specs import parse_spec
 from robustdoa.registry.entries import KINDS, normalise, registry, resolve
-from robustdoa.testing import bounds, estimators, noise
+from robustdoa.testing import bounds, estimators, noise, wideband
 
 _SUITES: dict[str, list[Callable[[Any], None]]] = {
-    "estimator": estimators.CHECKS,
+    "estimator": estimators.CHECKS + wideband.CHECKS,
     "noise": noise.CHECKS,
     "bound": bounds.CHECKS,
 }

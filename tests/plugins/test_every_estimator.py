@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
-from helpers import ESTIMATORS, scene, steering
+from helpers import ESTIMATORS, WIDEBAND_ONLY, scene, steering
 from robustdoa.registry.entries import registry
 
 ULA = rd.ula(8)
@@ -30,7 +30,7 @@ BIASED = {"bartlett", "capon", "srp-phat"}
 
 def test_the_suite_covers_every_built_in():
     built_in = [e.name for e in registry().of_kind("estimator") if e.origin.package == "robustdoa"]
-    assert built_in == ESTIMATORS
+    assert built_in == sorted(ESTIMATORS + WIDEBAND_ONLY)
 
 
 @pytest.mark.parametrize("geometry", GEOMETRIES)

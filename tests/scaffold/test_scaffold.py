@@ -54,7 +54,7 @@ def test_each_kind_installs_and_works(cli, tmp_path, monkeypatch):
         capture_output=True,
         text=True,
     )
-    assert "9 passed, 1 skipped" in own.stdout
+    assert "9 passed, 4 skipped" in own.stdout
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
+from helpers import WIDEBAND_ONLY
 from robustdoa import numerics as nx
 from robustdoa import testing
 from robustdoa.registry.entries import registry
@@ -24,7 +25,11 @@ UNSEEDED = np.random.default_rng()
 def test_built_ins_pass(name):
     results = testing.run_checks(name)
     assert [result for result in results if result.status == "failed"] == []
-    assert sum(result.status == "passed" for result in results) >= len(results) - 2
+    narrow, wide = (
+        [r.status == "passed" for r in results if ("wideband" in r.name) == wideband]
+        for wideband in (False, True)
+    )
+    assert sum(wide) >= 2 if name in WIDEBAND_ONLY else sum(narrow) >= len(narrow) - 2
 
 
 def music(x, problem):
@@ -48,6 +53,17 @@ def colatitude(x, problem):
 class Pooling(Music):
     def estimate_batch(self, x, problem):
         return super().estimate_batch(x + x.mean(axis=0), problem)
+
+
+@dataclass(frozen=True)
+class Wide(Music):
+    change: object = np.conj
+
+    def estimate_wideband(self, x, problems):
+        return super().estimate_wideband(self.change(x), problems)
+
+    def count_wideband(self, x, problems):
+        return 2
 
 
 def locked(plugin):
@@ -92,6 +108,9 @@ BREAKERS = [
     (Pooling(), "batch-agrees", "differs"),
     (ignores_sector, "respects-sector", "problem.region"),
     (locked(Music()), "survives-worker", "pickled"),
+    (Wide(), "recovers-wideband", "problems[k].array"),
+    (Wide(lambda x: x + 1e-6), "wideband-scale-invariant", "relative"),
+    (Wide(), "counts-wideband", "gave 2"),
     (Noise(lambda n: rd.NoiseDraw(n.T)), "shape", "(sensors, snapshots)"),
     (Noise(lambda n: rd.NoiseDraw(n.real)), "shape", "complex"),
     (Noise(lambda n: rd.NoiseDraw(n * UNSEEDED.random())), "seeding", "from rng"),

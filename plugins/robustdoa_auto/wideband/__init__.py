@@ -1,0 +1,1 @@
+"""`auto` on wideband data: one mixture model for all time-frequency points."""

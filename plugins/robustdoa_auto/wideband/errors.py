@@ -1,0 +1,54 @@
+"""Standard errors from the scatter of the points' scores, which needs no true model.
+
+Shapes: N points, G sources, D parameters a source.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustdoa.typing import Index, Real
+from robustdoa_auto.wideband import mixture
+from robustdoa_auto.wideband.mixture import Expectation, Field, Mixture
+
+GROUPS = (6, 12)
+"""Points are summed in so many groups, within which their errors may be correlated."""
+OVERLAP_VARIANCE = 2.1
+"""Neighbouring Hann bins and windows share noise, which raises a sum's variance by this factor."""
+
+
+def standard_errors(data: Field, fit: Mixture, state: Expectation) -> tuple[Real, Real]:
+    """In radians, (d, G): with the errors that bands or times share, and from noise alone.
+
+    Each is a sandwich H^-1 V H^-1. An echo biases all windows of a band alike, so the scores are
+    also summed in bands, and in runs of time, and the largest variance counts.
+    """
+    slopes = mixture.differentiate(data, fit, state)
+    influence = slopes.scores @ np.linalg.inv(mixture.information(slopes, 0.05, 0.05))[..., :-1]
+    noise = OVERLAP_VARIANCE * influence.mT @ influence
+    grouped = [
+        _grouped(influence, places, count)
+        for places in (data.points.bins, data.points.windows)
+        for count in GROUPS
+    ]
+    errors = [
+        np.stack(data.space.angle_errors(fit.directions[:, None], covariance))[..., 0]
+        for covariance in (noise, *grouped)
+    ]
+    return np.max(errors, axis=0), errors[0]
+
+
+def _grouped(influence: Real, places: Index, count: int) -> Real:
+    """The covariance (G, d, d) from sums over groups of equal weight, widened by Student's t."""
+    from scipy.special import stdtrit
+
+    covariances = []
+    for own in influence:
+        weight = np.bincount(places, (own**2).sum(axis=1)).cumsum()
+        groups = (weight * ((count - 1e-9) / (weight[-1] + 1e-300))).astype(int)[places]
+        sums = np.stack([np.bincount(groups, column) for column in own.T])
+        freedom = max(int(np.count_nonzero(sums[0])) - 1, 1)
+        # Few groups, as the bins of one tone make, show nothing that the other sums do not.
+        factor = (1 + 1 / freedom) * (stdtrit(freedom, 0.975) / 1.96) ** 2 if freedom > 3 else 0
+        covariances.append(factor * sums @ sums.T)
+    return np.array(covariances)

@@ -1,0 +1,105 @@
+"""Tools for methods that take all frequency bins at once.
+
+Shapes: F bins, L sensors, T windows, P directions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from robustdoa.geometry.grid import TABLE_VALUES
+from robustdoa.model.problem import Problem
+from robustdoa.numerics.linalg import power, typical
+from robustdoa.typing import Complex, Index, Real, Vectors
+
+SUSTAINED_WINDOWS = 6
+"""Activity lasts this many windows, which a click does not."""
+LEAST_RISE = 10.0
+"""Activity rises this far above the pauses."""
+ZOOMS = 9
+"""Each divides the reach of a peak's search by 3."""
+
+
+class WidebandSpace:
+    """One array at the frequency of each bin. `WidebandSpace.of(problems)` makes it."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        sizes = np.ptp([problem.array.positions for problem in problems], axis=1).max(axis=1)
+        self.space = problems[int(sizes.argmax())].space
+        """The search space at the highest frequency."""
+        self.ratios: Real = sizes / sizes.max()
+        """Each bin's frequency over the highest, (F,)."""
+        self.grid = self.space.grid()
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem]) -> WidebandSpace:
+        return _cached(tuple(problems))
+
+    def steering(self, directions: Vectors) -> Complex:
+        """(F, L, P) for directions (P, 3), with the phase counted from the array's centroid."""
+        phases = self.ratios[:, None, None] * (self.space.wavenumbers @ directions.T)
+        return np.asarray(np.exp(1j * phases))
+
+    def on_grid(self, function: Callable[[Complex], Real]) -> Real:
+        """`function` of the steering vectors (F, L, P) -> (..., P), at every point of `grid`."""
+        if len(self.grid) <= self._block:
+            return function(self._grid_steering)
+        starts = range(0, len(self.grid), self._block)
+        blocks = (self.grid.directions[start : start + self._block] for start in starts)
+        return np.concatenate([function(self.steering(block)) for block in blocks], axis=-1)
+
+    def maxima(self, function: Callable[[Complex], Real], values: Real, count: int) -> Vectors:
+        """The highest local maxima of `function`, off the grid, given its `values` on it.
+
+        The result is (count, 3), with NaN where there are too few.
+        """
+        space, places = self.space, self.grid.peaks(values, count)
+        peaks = self.grid.directions[places[places >= 0]]
+        offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * space.dims), axis=-1)
+        offsets = offsets.reshape(-1, space.dims)
+        step = min(space.beam / 3, np.radians(space.dims**2))
+        for reach in step / 3.0 ** np.arange(ZOOMS):
+            near = space.move(peaks[:, None].repeat(len(offsets), axis=1), reach * offsets)
+            heights = function(self.steering(near.reshape(-1, 3))).reshape(near.shape[:2])
+            peaks = near[np.arange(len(near)), heights.argmax(axis=1)]
+        return np.concatenate([peaks, np.full((count - len(peaks), 3), np.nan)])
+
+    @property
+    def _block(self) -> int:
+        return max(1, TABLE_VALUES // (4 * len(self.ratios) * self.space.array.sensors))
+
+    @cached_property
+    def _grid_steering(self) -> Complex:
+        return self.steering(self.grid.directions)
+
+
+@lru_cache(maxsize=4)
+def _cached(problems: tuple[Problem, ...]) -> WidebandSpace:
+    return WidebandSpace(problems)
+
+
+def quadratic_forms(matrices: Complex, steering: Complex) -> Real:
+    """a^H M a, (F, P), for Hermitian M (F, L, L) and steering vectors (F, L, P)."""
+    return np.asarray(np.vecdot(steering.mT, (matrices @ steering).mT).real)
+
+
+def active_windows(x: Complex, least: int) -> Index:
+    """The windows of x (F, L, T) that are no pause: at least `least`, in their order.
+
+    A word in a quiet room is rare and loud, which is just how a robust method knows interference:
+    it would report the fan. So where sound comes and goes, only the loud windows are kept.
+    """
+    windows = x.shape[2]
+    if windows <= max(least, SUSTAINED_WINDOWS):
+        return np.arange(windows)
+    energy = power(x).min(axis=1)  # a click in one sensor is no activity
+    rise = (energy / typical(energy, 0.25)[:, None]).sum(axis=0)
+    sustained = np.lib.stride_tricks.sliding_window_view(rise, SUSTAINED_WINDOWS).min(axis=1)
+    floor, peak = typical(sustained, 0.25), sustained.max()
+    if peak <= LEAST_RISE * floor:
+        return np.arange(windows)
+    count = max(least, int((rise > np.sqrt(floor * peak)).sum()))
+    return np.sort(rise.argsort()[-count:])

@@ -1,0 +1,1 @@
+"""Directions from real wideband signals, through a short-time Fourier transform."""
