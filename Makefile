@@ -8,13 +8,20 @@ BENCHMARK = $(BIN)/pytest bench --benchmark-only --benchmark-columns=min,median,
 # The extras are large and little of them is used, so they compile on first import instead.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench bench-save bench-compare bench-check
+.PHONY: demo test test-lowest lint bench bench-save bench-compare bench-check
 
 demo: .venv/.base
 	$(BIN)/robustdoa compare --methods auto,ecme,flom --scenario spikes --snr 0/10
 
 test: .venv/.test
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# Every ">=" in pyproject.toml becomes "==", in an environment of its own.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -o '"[a-z][a-z0-9_-]*>=[0-9.]*"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install -q -c .venv-lowest/lowest.txt -e '.[test]'
+	.venv-lowest/bin/pytest -q -n auto --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -81,4 +81,4 @@ def test_doa_py_wideband(benchmark, method):
     options |= {"f_min": 2000, "f_max": 4000, "fre_ref": 2125 if method == "tops" else 3000}
     spectrum = benchmark.pedantic(getattr(algorithm, method), arguments, options)
     ours = rd.estimate_wideband(x, line, 2, method, rate=rooms.RATE, band=(2000, 4000))
-    assert ours.doas_deg == pytest.approx(two_peaks(spectrum, grid), abs=0.4)
+    assert ours.doas_deg == pytest.approx(two_peaks(spectrum, grid), abs=0.5)

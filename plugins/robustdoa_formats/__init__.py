@@ -3,8 +3,9 @@
 import robustdoa as rd
 from robustdoa_formats.audio import Audio
 from robustdoa_formats.delimited import Text
+from robustdoa_formats.hdf5 import Hdf5
 from robustdoa_formats.kraken import Kraken
-from robustdoa_formats.matlab import Hdf5, Matlab
+from robustdoa_formats.matlab import Matlab
 from robustdoa_formats.numpy_files import Numpy
 from robustdoa_formats.raw import Cf32, Cs8, Cs16, Cu8
 from robustdoa_formats.sigmf_files import Sigmf

@@ -11,14 +11,11 @@ from typing import Annotated, Literal
 import numpy as np
 
 import robustdoa as rd
-from robustdoa.text import read_table
-from robustdoa.typing import Complex, Real
+from robustdoa.text import Column, parse_column, read_table
+from robustdoa.typing import Complex, Real, Tensor
 from robustdoa_formats.signatures import refuse_other_types
 
 MAX_BYTES = 100_000_000
-_CLOCK = re.compile(r"(|t|n|time.*|index|samples?|snapshots?)([ _(\[]+[a-z]+[)\]]?)?")
-_IN_PHASE = re.compile(r"(?<![a-z])(i|re|real)(?![a-z])")
-_QUADRATURE = re.compile(r"(?<![a-z])(q|im|imag|imaginary)(?![a-z])")
 _ORDERS = {"interleaved": "I0, Q0, I1, Q1 ...", "blocks": "I0, I1 ... Q0, Q1 ..."}
 
 
@@ -36,55 +33,76 @@ class Text(rd.Reader):
     def read(self, path: Path, channels: int | None) -> list[rd.Variable]:
         refuse_other_types(path)
         values, header, _ = read_table(path, MAX_BYTES)
-        while header and len(header) > 1 and _CLOCK.fullmatch(header[0]):
-            values, header = values[:, 1:], header[1:]
-        if any(re.search("phase|angle", name) for name in header):
-            raise rd.InputError("It holds phases. Save I and Q, or complex values such as 1+2j.")
-        if order_by_name := _numbered_order(header):
-            values, header = values[:, order_by_name], [header[k] for k in order_by_name]
+        if header:
+            values, header = _sample_columns(values, header)
+        columns = list(map(parse_column, header))
         if np.iscomplexobj(values) or self.iq == "none":
             return [rd.Variable.of("", values)]
-        if self.iq is None and (named := _pair_by_name(values, header)) is not None:
-            return [_paired(named, "as the header names them")]
+        if self.iq is None and any(column.quantity in ("real", "imag") for column in columns):
+            return [_paired_by_name(values, header, columns)]
         if self.iq is None and (channels is None or values.shape[1] != 2 * channels):
             return [rd.Variable.of("", values)]
+        if self.iq is None and len({re.sub(r"\d", "", name) for name in header}) > 1:
+            raise rd.InputError(
+                f"The column names {', '.join(header[:4])} do not say which is I and which Q. Name "
+                "them I0,Q0,I1,Q1 ..., or give --reader text:iq=interleaved or text:iq=blocks."
+            )
         if values.shape[1] % 2:
             raise rd.InputError(f"It has {values.shape[1]} columns, which cannot be I and Q pairs.")
         order = self.iq or _order_in_data(values)
         return [_paired(_pair(values, order), f"in the order {_ORDERS[order]}")]
 
 
-def _numbered_order(header: list[str]) -> list[int]:
-    """The columns by the channel number in their names, if every name has one."""
-    numbers = [re.findall(r"\d{1,5}", name) for name in header]
-    named = all(_IN_PHASE.search(name) or _QUADRATURE.search(name) for name in header)
-    if any(len(found) != 1 for found in numbers):
-        return []
-    channels = [int(found[0]) for found in numbers]
-    distinct = len(set(channels)) == len(channels)
-    return sorted(range(len(header)), key=channels.__getitem__) if named or distinct else []
+def _sample_columns(values: Tensor, header: list[str]) -> tuple[Tensor, list[str]]:
+    """Without clocks and row numbers, and in the order of any channel numbers."""
+    columns = list(map(parse_column, header))
+    if any(column.quantity == "phase" for column in columns):
+        raise rd.InputError("It holds phases. Save I and Q, or complex values such as 1+2j.")
+    kept = [
+        k
+        for k, column in enumerate(columns)
+        if column.quantity not in ("time", "row", "sensor")
+        or not _is_clock(values[:, k], header[k])
+    ]
+    numbers = [columns[k].channel for k in kept]
+    paired = all(columns[k].quantity in ("real", "imag") for k in kept)
+    if None not in numbers and (paired or len(set(numbers)) == len(numbers)):
+        kept.sort(key=lambda k: columns[k].channel or 0)
+    return values[:, kept], [header[k] for k in kept]
+
+
+def _is_clock(values: Tensor, name: str) -> bool:
+    """`sample 3` may be a channel, and `Unnamed: 0` is pandas' index."""
+    return not re.search(r"\d", name) or bool((np.diff(values.real) > 0).all())
 
 
 def _paired(samples: Complex, how: str) -> rd.Variable:
     return replace(rd.Variable.of("", samples), sensor_axis=1, notes=(f"Paired I and Q {how}.",))
 
 
-def _pair_by_name(values: Real, header: list[str]) -> Complex | None:
-    in_phase, quadrature = (
-        {mark.sub("", name): k for k, name in enumerate(header) if mark.search(name)}
-        for mark in (_IN_PHASE, _QUADRATURE)
+def _paired_by_name(values: Real, header: list[str], columns: list[Column]) -> rd.Variable:
+    """Where names repeat, as in I,Q,I,Q, the nth I goes with the nth Q."""
+    places: dict[tuple[object, ...], dict[str, int]] = {}
+    for k, column in enumerate(columns):
+        if column.quantity in ("real", "imag"):
+            key = column.channel, column.label, columns[:k].count(column)
+            places.setdefault(key, {})[column.quantity] = k
+    for pair in places.values():
+        if len(pair) < 2:
+            raise rd.InputError(
+                f"The column '{header[min(pair.values())]}' has no partner. Name the columns "
+                "I0,Q0,I1,Q1 ..., or give --reader text:iq=none if they are not I and Q."
+            )
+    if len(numbers := {key[:2] for key in places}) == len(places) and None not in (
+        n for n, _ in numbers
+    ):
+        places = dict(sorted(places.items()))
+    real, imaginary = ([pair[part] for pair in places.values()] for part in ("real", "imag"))
+    others = [name for k, name in enumerate(header) if k not in {*real, *imaginary}]
+    left_out = f", and left out {', '.join(others[:8])}" * bool(others)
+    return _paired(
+        values[:, real] + 1j * values[:, imaginary], f"as the header names them{left_out}"
     )
-    if not in_phase or in_phase.keys() != quadrature.keys():
-        return None
-    if 2 * len(in_phase) < sum(bool(_IN_PHASE.search(n) or _QUADRATURE.search(n)) for n in header):
-        # The names repeat (I, Q, I, Q), so only their order can pair them.
-        columns = [
-            [k for k, n in enumerate(header) if m.search(n)] for m in (_IN_PHASE, _QUADRATURE)
-        ]
-    else:
-        columns = [list(in_phase.values()), [quadrature[channel] for channel in in_phase]]
-    samples: Complex = values[:, columns[0]] + 1j * values[:, columns[1]]
-    return samples
 
 
 def _pair(values: Real, order: str) -> Complex:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,10 @@ class Kraken(rd.Reader):
         every = list(_frames(path))
         frames = [frame for frame in every if frame["type"] == DATA and frame["length"]]
         if not frames:
-            raise rd.InputError(
+            note = (
                 f"None of its {len(every)} frame(s) holds data. Record after calibration has ended."
             )
+            return [replace(rd.Variable.of("", np.empty((0, 0))), notes=(note,))]
         for name in ("channels", "frequency", "rate", "bits"):
             if len({frame[name] for frame in frames}) > 1:
                 raise rd.InputError(f"The {name} changes between its frames. Split the file there.")
@@ -91,6 +93,7 @@ class Kraken(rd.Reader):
                 sample_rate=first["rate"],
                 frequency=first["frequency"],
                 notes=(note,),
+                clockwise=True,
             )
         ]
 

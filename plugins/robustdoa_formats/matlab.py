@@ -1,7 +1,8 @@
-"""MATLAB files from v4 to v7.3, and HDF5, which v7.3 is built on."""
+"""MATLAB files from v4 to v7.3."""
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
@@ -13,32 +14,12 @@ import numpy as np
 import robustdoa as rd
 from robustdoa.memory import require_memory
 from robustdoa.typing import Tensor
+from robustdoa_formats.hdf5 import NUMERIC, Hdf5, require_some
 from robustdoa_formats.signatures import head, refuse_other_types
 
-_NUMERIC = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-_COMPLEX_FIELDS = [("real", "imag"), ("r", "i"), ("re", "im"), ("i", "q")]
-
-
-class Hdf5(rd.Reader):
-    """HDF5 datasets, with complex values as a compound of two fields."""
-
-    suffixes = (".h5", ".hdf5", ".hdf")
-
-    def read(self, path: Path, channels: int | None) -> list[rd.Variable]:
-        import h5py
-
-        refuse_other_types(path, "hdf5", "matlab")
-        from_matlab, variables = head(path, 7) == b"MATLAB ", []
-
-        def visit(name: str, item: Any) -> None:
-            if isinstance(item, h5py.Dataset) and _holds_samples(name, item):
-                shape = item.shape[::-1] if from_matlab else item.shape
-                label = name.replace("/", ".") if from_matlab else name
-                variables.append(rd.Variable(label, shape, partial(_load, path, name, from_matlab)))
-
-        with h5py.File(path, "r") as file:
-            file.visititems(visit)
-        return _some(variables)
+HEADER_BYTES = 128
+Span = tuple[int, int]
+"""An offset and a length, in bytes."""
 
 
 class Matlab(rd.Reader):
@@ -53,67 +34,64 @@ class Matlab(rd.Reader):
         if head(path, 10) == b"MATLAB 7.3" or head(path, 4) == b"\x89HDF":
             return Hdf5().read(path, channels)
 
-        @lru_cache(maxsize=1)
-        def whole(name: str, shape: tuple[int, ...]) -> Tensor:
-            require_memory(40 * math.prod(shape), f"Its variable '{name}'", "Save it with -v7.3.")
-            values: Tensor = scipy.io.loadmat(path, variable_names=[name])[name]
+        @lru_cache(maxsize=2)  # I and Q may be two variables
+        def whole(name: str, shape: tuple[int, ...], span: Span | None) -> Tensor:
+            require_memory(56 * math.prod(shape), f"Its variable '{name}'", "Save it with -v7.3.")
+            values: Tensor = scipy.io.loadmat(_alone(path, span), variable_names=[name])[name]
             return values
 
-        def load(name: str, shape: tuple[int, ...], index: tuple[slice, ...]) -> Tensor:
-            return whole(name, shape)[index]
+        def load(
+            name: str, shape: tuple[int, ...], span: Span | None, index: tuple[slice, ...]
+        ) -> Tensor:
+            return whole(name, shape, span)[index]
 
         variables = []
-        for name, shape, kind in scipy.io.whosmat(path):
-            if kind in _NUMERIC and not name.startswith("__"):
-                variables.append(rd.Variable(name, shape, partial(load, name, shape)))
-            elif kind == "struct":
-                variables += _fields(name, whole(name, shape))
-        return _some(variables)
+        for span in _spans(path):
+            try:
+                listed = scipy.io.whosmat(_alone(path, span and (span[0], min(span[1], 2**16))))
+            except TypeError:  # SciPy cannot list an object: a string, datetime or table
+                continue
+            for name, shape, kind in listed:
+                if kind in NUMERIC and not name.startswith("__"):
+                    variables.append(rd.Variable(name, shape, partial(load, name, shape, span)))
+                elif kind == "struct":
+                    variables += _fields(name, whole(name, shape, span))
+        return require_some(variables)
+
+
+def _spans(path: Path) -> Iterator[Span | None]:
+    """Where each variable of a v5 to v7 file lies. A v4 file is one whole, None."""
+    start = head(path, HEADER_BYTES)
+    if start[126:] not in (b"IM", b"MI"):
+        yield None
+        return
+    offset, size = HEADER_BYTES, path.stat().st_size
+    with path.open("rb") as file:
+        while offset + 8 <= size:
+            file.seek(offset + 4)
+            length = 8 + int.from_bytes(file.read(4), "little" if start[126:] == b"IM" else "big")
+            if offset + length > size:
+                raise rd.InputError("It is truncated inside a variable. Copy it again.")
+            yield offset, length
+            offset += length
+
+
+def _alone(path: Path, span: Span | None) -> Path | io.BytesIO:
+    """A file of just that variable, so that no other can spoil its reading."""
+    if span is None:
+        return path
+    offset, length = span
+    with path.open("rb") as file:
+        header = file.read(HEADER_BYTES)
+        file.seek(offset)
+        return io.BytesIO(header + file.read(length))
 
 
 def _fields(name: str, value: Any) -> Iterator[rd.Variable]:
-    if not isinstance(value, np.ndarray):
+    if type(value) is not np.ndarray:  # SciPy gives objects as its subclasses
         return
     if value.dtype.kind in "iufc":
         yield rd.Variable.of(name, value)
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
-
-
-def _holds_samples(name: str, dataset: Any) -> bool:
-    kind = dataset.attrs.get("MATLAB_class", "double")
-    return bool(
-        dataset.shape
-        and (dataset.dtype.kind in "iufc" or _complex_fields(dataset.dtype))
-        and (kind.decode() if isinstance(kind, bytes) else kind) in _NUMERIC
-        and not name.startswith("#")
-        and "MATLAB_empty" not in dataset.attrs
-        and "MATLAB_sparse" not in dataset.parent.attrs
-        and not dataset.external
-    )
-
-
-def _complex_fields(dtype: np.dtype[Any]) -> list[str]:
-    names = {name.lower(): name for name in dtype.names or ()}
-    pair = next((pair for pair in _COMPLEX_FIELDS if set(pair) == names.keys()), ())
-    return [names[part] for part in pair]
-
-
-def _load(path: Path, name: str, transposed: bool, index: tuple[slice, ...]) -> Tensor:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        values: Tensor = file[name][index[::-1]].T if transposed else file[name][index]
-    if fields := _complex_fields(values.dtype):
-        values = values[fields[0]] + 1j * values[fields[1]]
-    return values
-
-
-def _some(variables: list[rd.Variable]) -> list[rd.Variable]:
-    if not variables:
-        raise rd.InputError(
-            "It holds no dense numeric array; text, logical, sparse and cell arrays are not "
-            "read. Save the samples as a full matrix."
-        )
-    return variables

@@ -1,7 +1,8 @@
-"""Headerless IQ: little-endian I and Q, with the channels interleaved."""
+"""Headerless IQ: little-endian I and Q, with the channels interleaved or one after another."""
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, ClassVar
@@ -10,7 +11,8 @@ import numpy as np
 
 import robustdoa as rd
 from robustdoa.typing import Complex
-from robustdoa_formats.signatures import refuse_other_types
+from robustdoa_formats import layout_check
+from robustdoa_formats.signatures import head, refuse_other_types
 
 
 def read_iq(path: Path, part: str, offset: int, count: int) -> Complex:
@@ -26,12 +28,19 @@ class RawIq(rd.Reader):
     channels: Annotated[
         int | None, rd.option("the channels in the file; by default, one a sensor", ge=1)
     ] = None
-    planar: Annotated[bool, rd.option("each channel is stored whole, after the one before")] = False
+    planar: Annotated[
+        bool | None, rd.option("each channel is stored whole, after the one before; else detected")
+    ] = None
 
     part: ClassVar[str]
 
     def read(self, path: Path, channels: int | None) -> list[rd.Variable]:
         refuse_other_types(path)
+        if all(key in head(path, 200) for key in (b"strt", b"rx_rate")):
+            raise rd.InputError(
+                "It has the inline headers of GNU Radio's File Meta Sink among its samples. Record "
+                "with Detached on, or replay it from a File Meta Source into a File Sink."
+            )
         count, name = self.channels or channels, type(self).__name__.lower()
         if count is None:
             raise rd.InputError(
@@ -45,9 +54,11 @@ class RawIq(rd.Reader):
                 f"It is truncated, or has other channels: give --reader {name}:channels=N."
             )
 
+        planar = self._is_planar(path, count, size // stride)
+
         def load(index: tuple[slice, ...]) -> Complex:
             rows, columns = index
-            if self.planar:
+            if planar:
                 starts = (
                     k * size + rows.start * stride for k in range(columns.start, columns.stop)
                 )
@@ -60,8 +71,24 @@ class RawIq(rd.Reader):
             )
             return samples.reshape(-1, count)[:, columns]
 
-        note = f"Read as {count} {'planar' if self.planar else 'interleaved'} channel(s) of {name}."
+        note = f"Read as {count} {'planar' if planar else 'interleaved'} channel(s) of {name}."
         return [rd.Variable("", (size // stride, count), load, sensor_axis=1, notes=(note,))]
+
+    def _is_planar(self, path: Path, channels: int, samples: int) -> bool:
+        if self.planar is not None:
+            return self.planar
+        width, name = 2 * np.dtype(self.part).itemsize, type(self).__name__.lower()
+        layout = layout_check.detect(
+            lambda first, count: read_iq(path, self.part, first * width, count), channels, samples
+        )
+        if layout != "interleaved":
+            finding = {
+                "planar": "Its channels seem to follow one another, and were read so (planar).",
+                "unclear": "Its channels were read as interleaved, but may follow one another.",
+            }
+            cure = f"Settle it with --reader {name}:planar=true or {name}:planar=false."
+            warnings.warn(f"{path}: {finding[layout]} {cure}", rd.DoaWarning, 2)
+        return layout == "planar"
 
 
 class Cf32(RawIq):

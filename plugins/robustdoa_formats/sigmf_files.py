@@ -1,89 +1,187 @@
-"""SigMF recordings, archives and collections, through the `sigmf` package."""
+"""SigMF recordings, collections and archives, with the `spatial` extension."""
 
 from __future__ import annotations
 
 import json
-import tarfile
+import posixpath
 import warnings
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import robustdoa as rd
-from robustdoa.text import read_text
-from robustdoa.typing import Tensor
+from robustdoa.typing import Real, Tensor
+from robustdoa_formats.sigmf_datasets import Dataset, warn_of_extensions
+from robustdoa_formats.sigmf_storage import Stored, archive_members, on_disk
 
 MAX_METADATA_BYTES = 64_000_000
-MAX_CHECKSUM_BYTES = 256_000_000
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+
+Finder = Callable[[str], Stored | None]
 
 
 class Sigmf(rd.Reader):
-    """SigMF: a multi-channel recording, an archive, or a collection of one recording a channel."""
+    """SigMF: a multi-channel recording, a collection of recordings, or an archive of either."""
 
-    suffixes = (".sigmf", ".sigmf-meta", ".sigmf-data", ".sigmf-collection")
+    suffixes = (*ARCHIVES, META, DATA, COLLECTION)
 
     def read(self, path: Path, channels: int | None) -> list[rd.Variable]:
-        with warnings.catch_warnings():
-            # The package only warns of a dataset that is cut short.
-            warnings.filterwarnings("error", "Data source")
-            try:
-                streams = [_open(member) for member in _members(path)]
-            except UserWarning as message:
-                raise rd.InputError(f"It is truncated. {message} Copy it again.") from None
-        rates = {stream.get_global_field("core:sample_rate") for stream in streams}
-        lengths = {stream.sample_count for stream in streams}
-        if len(rates) > 1 or len(lengths) > 1:
-            raise rd.InputError("Its recordings differ in rate or length. Give one array's.")
-        captures = [capture for stream in streams for capture in stream.get_captures()]
-        carriers = {capture.get("core:frequency") for capture in captures} - {None}
-        if len(carriers) > 1:
-            raise rd.InputError("The frequency changes between its captures. Split it there.")
-        if any(c.get("core:header_bytes") for s in streams for c in s.get_captures()[1:]):
-            raise rd.InputError("It has headers between its samples. Convert it to plain SigMF.")
+        def beside(name: str) -> Stored | None:
+            return on_disk(path.parent / name) if (path.parent / name).is_file() else None
 
-        def load(index: tuple[slice, ...]) -> Tensor:
-            rows, columns = index
-            count = rows.stop - rows.start
-            parts = [s.read_samples(rows.start, count).reshape(count, -1) for s in streams]
-            return np.hstack(parts)[:, columns]
-
-        shape = lengths.pop(), sum(stream.num_channels for stream in streams)
-        carrier = carriers.pop() if carriers else None
-        return [
-            rd.Variable("", shape, load, sensor_axis=1, sample_rate=rates.pop(), frequency=carrier)
-        ]
+        if path.suffix.lower() == COLLECTION:
+            return [_collection(path.name, beside)]
+        if path.suffix.lower() in (META, DATA):
+            return [_joined("", [_dataset(path.stem + META, beside)], {})]
+        return _archive(archive_members(path))
 
 
-def _members(path: Path) -> list[Path]:
-    if path.suffix.lower() != ".sigmf-collection":
-        return [path]
-    streams = _json(path)["collection"]["core:streams"]
-    names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
+def _archive(members: dict[str, Stored]) -> list[rd.Variable]:
+    def find(name: str) -> Stored | None:
+        """A collection names its recordings without the folder that each has in an archive."""
+        ending = "/" + posixpath.basename(name)
+        alike = [stored for other, stored in members.items() if f"/{other}".endswith(ending)]
+        return members.get(posixpath.normpath(name)) or (alike[0] if len(alike) == 1 else None)
+
+    collections = [name for name in members if name.endswith(COLLECTION)]
+    if len(collections) > 1:
+        raise rd.InputError("It holds several collections. Unpack it, and name the one wanted.")
+    if collections:
+        return [_collection(collections[0], find)]
+    datasets = {name: _dataset(name, find) for name in members if name.endswith(META)}
+    if not datasets:
+        raise rd.InputError(f"It holds no {META} file. Check that it is a SigMF archive.")
+    indices = {dataset.about.get("spatial:channel_index") for dataset in datasets.values()}
+    if len(datasets) == 1 or len(indices - {None}) == len(datasets):
+        return [_joined("", list(datasets.values()), {})]
+    return [_joined(Path(name).stem, [dataset], {}) for name, dataset in datasets.items()]
+
+
+def _collection(name: str, find: Finder) -> rd.Variable:
+    about = _json(name, find)["collection"]
+    warn_of_extensions(about)
+    names = [s["name"] if isinstance(s, dict) else s[0] for s in about.get("core:streams", [])]
     if not names:
         raise rd.InputError("The collection lists no recording. Add one for each channel.")
-    return [path.parent / f"{name.removesuffix('.sigmf-meta')}.sigmf-meta" for name in names]
+    paths = [posixpath.join(posixpath.dirname(name), n.removesuffix(META) + META) for n in names]
+    return _joined("", [_dataset(path, find) for path in paths], about)
 
 
-def _open(path: Path) -> Any:
-    from sigmf import sigmffile
-
-    if path.suffix.lower() == ".sigmf":
-        with tarfile.open(path) as archive:
-            count = sum(name.endswith(".sigmf-meta") for name in archive.getnames())
-        if count > 1:
-            raise rd.InputError(f"It holds {count} recordings. Unpack it, and name the one wanted.")
-        return sigmffile.fromarchive(path, skip_checksum=path.stat().st_size > MAX_CHECKSUM_BYTES)
-    described = path.with_suffix(".sigmf-meta")
-    metadata = _json(described)
-    data = sigmffile.get_dataset_filename_from_metadata(described, metadata)
-    if data is None or not data.stat().st_size:
-        raise rd.InputError(
-            f"{path.stem}.sigmf-data is missing or empty. Put it beside the metadata."
-        )
-    checked = "core:sha512" in metadata["global"] and data.stat().st_size <= MAX_CHECKSUM_BYTES
-    return sigmffile.SigMFFile(metadata=metadata, data_file=data, skip_checksum=not checked)
+def _dataset(name: str, find: Finder) -> Dataset:
+    metadata, usual = _json(name, find), name.removesuffix(META) + DATA
+    other = metadata["global"].get("core:dataset")
+    data_name = posixpath.join(posixpath.dirname(name), other) if other else usual
+    data = find(data_name) or find(usual)
+    if data is None or not data.size:
+        raise rd.InputError(f"{data_name} is missing or empty. Put it beside the metadata.")
+    return Dataset(metadata, data)
 
 
-def _json(path: Path) -> Any:
-    return json.loads(read_text(path, MAX_METADATA_BYTES))
+def _json(name: str, find: Finder) -> Any:
+    stored = find(name)
+    if stored is None:
+        raise rd.InputError(f"{name} is missing. Put it beside the other files.")
+    if stored.size > MAX_METADATA_BYTES:
+        raise rd.InputError(f"{name} is over {MAX_METADATA_BYTES / 1e6:g} MB, the limit. Check it.")
+    raw = stored.read(0, stored.size)
+    return json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
+
+
+def _joined(name: str, datasets: list[Dataset], collection: dict[str, Any]) -> rd.Variable:
+    """The samples that all datasets have, less calibration segments, as (samples, channels)."""
+    datasets, notes = _in_channel_order(datasets), []
+    spans = _shared_spans(datasets)
+    kept = [
+        s
+        for s in spans
+        if not any("spatial:calibration" in d.segment_at(s[0]).fields for d in datasets)
+    ]
+    if not kept:
+        warnings.warn("The recording holds only calibration segments.", rd.DoaWarning, 2)
+    elif len(kept) < len(spans):
+        notes.append(f"Left out {len(spans) - len(kept)} calibration segment(s).")
+    spans = kept or spans
+    fields = [[d.segment_at(start).fields for start, _ in spans] for d in datasets]
+    every = [own for segments in fields for own in segments]
+    if any(np.any(own.get("spatial:phase_offset", 0)) for own in every):
+        notes.append("Aligned the channels by their spatial:phase_offset.")
+    edges = np.cumsum([0] + [stop - start for start, stop in spans])
+
+    def load(index: tuple[slice, ...]) -> Tensor:
+        rows, columns = index
+        parts = []
+        for k in range(edges.searchsorted(rows.start, "right") - 1, edges.searchsorted(rows.stop)):
+            (start, stop), before = spans[k], int(edges[k])
+            low, high = start + max(rows.start - before, 0), min(start + rows.stop - before, stop)
+            parts.append(np.hstack([dataset.read(low, high) for dataset in datasets]))
+        return np.concatenate(parts)[:, columns]
+
+    boresights = {_boresight(own) for own in every} - {None}
+    return rd.Variable(
+        name,
+        (int(edges[-1]), sum(dataset.channels for dataset in datasets)),
+        load,
+        sensor_axis=1,
+        sample_rate=_only("sample rate", (d.about.get("core:sample_rate") for d in datasets)),
+        frequency=_only("frequency", (own.get("core:frequency") for own in every)),
+        notes=tuple(notes),
+        positions=_positions(datasets, fields, collection),
+        # The boresight is +x, and +y lies a quarter turn to its left.
+        heading=(boresights.pop() or 0) - 90 if len(boresights) == 1 else None,
+        first_channel=datasets[0].about.get("spatial:channel_index"),
+    )
+
+
+def _in_channel_order(datasets: list[Dataset]) -> list[Dataset]:
+    indices = [dataset.about.get("spatial:channel_index") for dataset in datasets]
+    if set(indices) == {None}:
+        return datasets
+    if None in indices or len(set(indices)) < len(indices):
+        raise rd.InputError(f"Its recordings have the channel_index {indices}. Give each its own.")
+    return sorted(datasets, key=lambda dataset: dataset.about["spatial:channel_index"])
+
+
+def _shared_spans(datasets: list[Dataset]) -> list[tuple[int, int]]:
+    """The samples that every dataset has, cut wherever one starts a segment."""
+    starts, stops = [d.segments[0].start for d in datasets], [d.segments[-1].stop for d in datasets]
+    if max(starts) >= min(stops):
+        raise rd.InputError("Its recordings share no samples. Check their core:offset.")
+    if len(set(starts)) > 1 or len(set(stops)) > 1:
+        if len(set(starts)) == 1 and min(stops) - starts[0] < 0.99 * (max(stops) - starts[0]):
+            raise rd.InputError("Its recordings differ in length. Give one array's.")
+        shared = min(stops) - max(starts)
+        warnings.warn(f"Used the {shared} samples that all recordings have.", rd.DoaWarning, 2)
+    edges = {s.start for d in datasets for s in d.segments if max(starts) <= s.start < min(stops)}
+    return list(pairwise(sorted({*edges, min(stops)})))
+
+
+def _only(what: str, values: Iterable[Any]) -> Any:
+    distinct = set(values) - {None}
+    if len(distinct) > 1:
+        raise rd.InputError(f"The {what} changes between its captures. Split it there.")
+    return distinct.pop() if distinct else None
+
+
+def _boresight(fields: dict[str, Any]) -> float | None:
+    bearing = fields.get("spatial:aperture_bearing", {})
+    azimuth: float | None = bearing.get("azimuth", fields.get("spatial:aperture_azimuth"))
+    return azimuth
+
+
+def _positions(
+    datasets: list[Dataset], fields: list[list[dict[str, Any]]], collection: dict[str, Any]
+) -> Real | None:
+    """A capture's geometry comes before the collection's. It lists its own elements, or all."""
+    key, rows = "spatial:element_geometry", list[Any]()
+    for dataset, segments in zip(datasets, fields, strict=True):
+        stated = _only("element_geometry", (json.dumps(own[key]) for own in segments if key in own))
+        points = json.loads(stated) if stated else collection.get(key, [])
+        first = dataset.about.get("spatial:channel_index", len(rows))
+        own = points if len(points) == dataset.channels else points[first:][: dataset.channels]
+        rows += [p.get("point") if isinstance(p, dict) else p for p in own]
+    complete = len(rows) == sum(dataset.channels for dataset in datasets) and None not in rows
+    return np.array(rows, float) if complete else None

@@ -12,6 +12,7 @@ _READERS = {
     b"MATLAB ": "matlab",
     b"\x89HDF\r\n": "hdf5",
     b"RIFF": "audio",
+    b"RIFX": "audio",
     b"RF64": "audio",
     b"fLaC": "audio",
     b"\x5a\xb9\xf7\x2b": "kraken",

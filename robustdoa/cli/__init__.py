@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import logging
 import os
 import sys
@@ -91,10 +92,20 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     # The matrices are small, and BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    codecs.register_error("plain", _plain_characters)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="plain")
     sys.exit(run(sys.argv[1:]))
+
+
+def _plain_characters(error: UnicodeError) -> tuple[str, int]:
+    """Stand-ins for what a console's code page lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(
+        {ord("─"): "-", ord("±"): "+-", ord("…"): "."}
+    )
+    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def _message(error: BaseException) -> str:

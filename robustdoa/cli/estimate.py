@@ -18,8 +18,10 @@ def estimate(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="A recording, or one a channel.")
     ],
-    array: Annotated[str, text("SPEC|FILE", "As in ula:4:spacing=79mm, or x,y[,z] in metres.")],
     sources: Annotated[str, text("N|auto", "The number of sources.")],
+    array: Annotated[
+        str | None, text("SPEC|FILE", "As in ula:4:spacing=79mm, or x,y[,z] in metres.")
+    ] = None,
     method: Annotated[
         list[str] | None,
         Option("--method", "--methods", metavar="SPECS", help="As in auto,music. Default: auto."),
@@ -43,6 +45,9 @@ def estimate(
     ] = None,
     conjugate: Annotated[bool, Option("--conjugate", help="The opposite sign convention.")] = False,
     remove_dc: Annotated[bool, Option("--remove-dc", help="Subtract each channel's mean.")] = False,
+    iq: Annotated[
+        bool, Option("--iq", help="The last axis, or each pair of channels, is I and Q.")
+    ] = False,
     frame: Annotated[int | None, text("N", "Give a bearing for every N samples.")] = None,
     hop: Annotated[int | None, text("N", "The step between frames. Default: a frame.")] = None,
     angles: Annotated[
@@ -92,6 +97,7 @@ def estimate(
             calibration=calibration,
             conjugate=conjugate,
             remove_dc=remove_dc,
+            iq=iq,
         )
         clock, found = bearings.clock_of(recording, frame, hop), {}
         for spec in methods:
@@ -115,6 +121,7 @@ def estimate(
                 warn(str(error))
     about, notes = bearings.describe(recording, band_hz, frame, next(iter(found)))
     region = search_region(recording.layout.array, sector_deg, elevation_deg)
+    heading = recording.heading if heading is None and angles == "compass" else heading
     view = bearings.View.named(angles, heading, recording.layout.array)
     result = bearings.Bearings(found, region, about, notes, view, known, clock)
     _write(result, format)

@@ -76,11 +76,12 @@ def ula(sensors: int, spacing: float = 0.5) -> Array:
     return Array(np.column_stack([x, 0 * x]), label=f"ula:{sensors}{_suffix(spacing)}")
 
 
-def uca(sensors: int, radius: float | None = None) -> Array:
-    """A uniform circle, counter-clockwise from +x. By default neighbours are 0.5 apart."""
+def uca(sensors: int, radius: float | None = None, clockwise: bool = False) -> Array:
+    """A uniform circle, numbered from +x. By default neighbours are 0.5 apart."""
     turns = TURN * np.arange(_count("sensors", sensors, 3)) / sensors
     size = 0.25 / np.sin(np.pi / sensors) if radius is None else _length("radius", radius)
-    return Array(size * unit_vectors(turns), label=f"uca:{sensors}:radius={size:.4g}")
+    label = f"uca:{sensors}:radius={size:.4g}" + ":clockwise=true" * clockwise
+    return Array(size * unit_vectors(-turns if clockwise else turns), label=label)
 
 
 def ura(rows: int, columns: int, spacing: float = 0.5) -> Array:

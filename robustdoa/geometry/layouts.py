@@ -75,8 +75,13 @@ def _from_spec(text: str) -> Layout:
         raise InputError(f"{unknown('array', spec.name, _SHAPES)} Or name a positions file.")
     builder, bare_keys, length_key = _SHAPES[spec.name.lower()]
     values: dict[str, Any] = keyed_options(spec, bare_keys)
-    for key in values.keys() - {*bare_keys, length_key}:
-        raise unknown(f"{spec.name} option", key, [*bare_keys, length_key])
+    keys = [*bare_keys, length_key, *["clockwise"] * (builder is arrays.uca)]
+    for key in values.keys() - keys:
+        raise unknown(f"{spec.name} option", key, keys)
+    if "clockwise" in values:
+        if values["clockwise"].lower() not in ("true", "false"):
+            raise InputError(f"'{text}': clockwise is true or false.")
+        values["clockwise"] = values["clockwise"].lower() == "true"
     for key in bare_keys:
         try:
             value = values[key]

@@ -2,48 +2,46 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from robustdoa.errors import InputError, describe, require_file
+from robustdoa.errors import InputError, describe, require_file, warn
 from robustdoa.notation import units
-from robustdoa.text import NumberTable, read_table
-from robustdoa.typing import Complex, Real
+from robustdoa.text import parse_column, read_table
+from robustdoa.typing import Complex, Real, Tensor
 
 MAX_BYTES = 1_000_000
-_AXIS = re.compile(
-    r"(?:pos(?:ition)?[ _]?)?([xyz])(?:[ _]?pos(?:ition)?)?(?:[ _/(\[]+(?:in )?(\w+)[)\]]?)?"
-)
-_NOT_METRES = re.compile("^r$|radius|angle|^az|theta|phi|deg|^lat|^lon|[cm]m\\b|lambda|wavelength")
-_PHASE = re.compile("phase|angle|deg|rad")
-_COUNTERS = re.compile("|#|n|no|id|index|sensor|channel|ch|mic|antenna|element")
+# The axis of each name, and its sign.
+_AXES = {
+    "x": (0, 1), "y": (1, 1), "z": (2, 1), "east": (0, 1), "north": (1, 1),
+    "west": (0, -1), "south": (1, -1), "down": (2, -1),
+}  # fmt: skip
+_POSITION_CURE = "Name them x,y[,z] or east,north[,up], in metres."
+_GAIN_CURE = "Name them re,im or gain,phase_deg or gain_db,phase_rad."
+
+
+class _Named(NamedTuple):
+    values: Tensor
+    unit: str
+
+
+class _SensorTable(NamedTuple):
+    values: Tensor
+    """Without any column that numbers the rows."""
+    named: dict[str, _Named]
+    """By quantity; empty if the file has no header."""
 
 
 def read_positions(path: Path) -> Real:
     """(sensors, 2 or 3) in metres. A header may reorder the columns and give their unit."""
-    table = _complete_table(path)
-    values = table.values
+    values, named = _read(path, _AXES, _POSITION_CURE)
     if np.iscomplexobj(values):
         raise InputError(f"{path} holds complex numbers. Give each sensor a row x,y[,z] in metres.")
-    axes = {
-        m[1]: (k, m[2] or "m")
-        for k, name in enumerate(table.header)
-        if (m := _AXIS.fullmatch(name))
-    }
-    if {"x", "y"} <= axes.keys():
-        for _, unit in axes.values():
-            if unit not in units.METRES and not unit.startswith(("metre", "meter")):
-                raise InputError(f"{path}: the unit '{unit}' is not known. Use m, cm or mm.")
-        columns = [
-            values[:, k] * units.METRES.get(unit, 1) for _, (k, unit) in sorted(axes.items())
-        ]
-        values = np.column_stack(columns)
-    elif any(map(_NOT_METRES.search, table.header)):
-        raise InputError(
-            f"{path} has the columns {', '.join(table.header)}. Name them x,y[,z], in metres."
-        )
+    if named:
+        values = _positions_by_name(path, named)
     elif values.shape[1] not in (2, 3):
         raise InputError(
             f"{path} has {values.shape[1]} column(s). Give each sensor a row x,y[,z] in metres."
@@ -61,67 +59,114 @@ def read_positions(path: Path) -> Real:
 def read_gains(path: Path) -> Complex:
     """One complex gain a sensor: as `1+2j`, as re,im, or under a header as gain,phase."""
     if path.suffix.lower() == ".npy":
-        return _gains_of_npy(path)
-    values, header, _ = _complete_table(path)
-    spare_column = values.shape[1] > 2 - np.iscomplexobj(values)
-    if _COUNTERS.fullmatch(header[0]) if header else spare_column and _counts_up(values[:, 0]):
-        values, header = values[:, 1:], header[1:]
-    if len(header) == 1 and not np.iscomplexobj(values):
-        # Gains alone or phases alone: the other half is neutral.
-        is_phase = bool(_PHASE.search(header[0]))
-        values = np.column_stack([values, np.full(len(values), float(is_phase))])
-        header = [header[0], "gain" if is_phase else "phase_deg"]
+        return _unnamed_gains(path, _npy(path))
+    values, named = _read(path, ("real", "imag", "gain", "phase"), _GAIN_CURE)
+    if not named:
+        spare = values.shape[1] > 2 - np.iscomplexobj(values) and _counts_up(values[:, 0])
+        return _unnamed_gains(path, values[:, int(spare) :])
+    if named.keys() == {"real", "imag"}:
+        return np.asarray(named["real"].values + 1j * named["imag"].values)
+    if not named.keys() <= {"gain", "phase"}:
+        raise InputError(f"{path} has the columns {', '.join(named)}. {_GAIN_CURE}")
+    size = named.get("gain", _Named(np.ones(len(values)), ""))
+    phase = named.get("phase", _Named(np.zeros(len(values)), "deg"))
+    if phase.unit not in ("deg", "rad"):
+        raise InputError(f"{path} gives no unit of phase. Name that column phase_deg or phase_rad.")
+    if phase.unit == "rad" and np.abs(phase.values).max() > 4 * np.pi:
+        raise InputError(f"{path}: the phases look like degrees. Name that column phase_deg.")
+    if size.unit not in ("", "linear", "db") or (size.unit != "db" and size.values.min() <= 0):
+        raise InputError(f"{path}: a gain must be a positive factor, or in a column gain_db.")
+    sizes = 10 ** (size.values / 20) if size.unit == "db" else size.values
+    return np.asarray(
+        sizes * np.exp(1j * phase.values * (np.pi / 180 if phase.unit == "deg" else 1))
+    )
+
+
+def _read(path: Path, known: Collection[str], cure: str) -> _SensorTable:
+    """The table, with its rows in the order of any sensor numbers. Unknown names are refused."""
+    values, header, lines = read_table(path, MAX_BYTES)
+    if (gaps := ~np.isfinite(values).all(axis=1)).any():
+        raise InputError(f"{path}, line {lines[gaps].min()}: a value is missing. Fill it in.")
+    # Beside e, the names n and d are north and down.
+    compass = (
+        {"n": "north", "d": "down"}
+        if any(parse_column(h).quantity == "east" for h in header)
+        else {}
+    )
+    columns = [
+        parse_column(compass.get(h[:1], h[:1]) + h[1:] if not h[1:2].isalpha() else h)
+        for h in header
+    ]
+    for place, column in enumerate(columns):
+        numbers = values[:, place].real
+        if column.quantity == "sensor" and _counts_up(np.sort(numbers)):
+            values = values[np.argsort(numbers)]
+    kept = [k for k, column in enumerate(columns) if column.quantity not in ("row", "sensor")]
+    values, columns = values[:, kept] if header else values, [columns[k] for k in kept]
+    if all(not c.quantity for c in columns) or (np.iscomplexobj(values) and len(columns) == 1):
+        return _SensorTable(values, {})
+    named = {c.quantity: _Named(values[:, k].real, c.unit) for k, c in enumerate(columns)}
+    strange = [header[k] for k, c in zip(kept, columns, strict=True) if c.quantity not in known]
+    if strange or len(named) < len(columns) or np.iscomplexobj(values):
+        cause = f", and '{strange[0][:40]}' is not known" if strange else ""
+        raise InputError(f"{path} has the columns {', '.join(header[:12])}{cause}. {cure}")
+    return _SensorTable(values, named)
+
+
+def _positions_by_name(path: Path, named: dict[str, _Named]) -> Real:
+    axes, lengths = {}, {"km": 1e3, **units.METRES}
+    stated = {column.unit for column in named.values()} - {""}
+    for name, (values, unit) in named.items():
+        if unit and unit not in lengths:
+            raise InputError(f"{path}: the unit '{unit}' is not known. Use m, cm, mm or km.")
+        if not unit and stated - {"m"}:
+            raise InputError(f"{path}: {name} has no unit, and another column has. Give each one.")
+        axis, sign = _AXES[name]
+        axes[axis] = sign * values * lengths[unit or "m"]
+    if len(axes) < len(named) or not {0, 1} <= axes.keys():
+        raise InputError(f"{path} has the columns {', '.join(named)}. {_POSITION_CURE}")
+    return np.column_stack([axes[axis] for axis in sorted(axes)])
+
+
+def _unnamed_gains(path: Path, values: Tensor) -> Complex:
+    """Receivers' gains are alike in size, which tells most readings of bare numbers apart."""
+    if 1 in values.shape and np.iscomplexobj(values):
+        return values.ravel()
     if 1 in values.shape:
-        return values.ravel().astype(complex)
-    if values.shape[1] != 2 or np.iscomplexobj(values):
+        gains, other = values.ravel().astype(complex), "gains or phases"
+        possible, certain = values.min() > 0 and _spread(gains) < 2, bool(np.ptp(values) == 0)
+    elif values.shape[1] == 2 and not np.iscomplexobj(values):
+        first, second = values.T
+        gains, other = first + 1j * second, "re,im or gain and phase"
+        certain = _spread(gains) < 4 and (first.min() <= 0 or _spread(first) > 2 * _spread(gains))
+        possible = certain or (first.min() > 0 and _spread(gains) <= 1.5 * _spread(first))
+    else:
         raise InputError(f"{path} has {values.shape[1]} columns. Give each sensor a row re,im.")
-    return _gains_of_pairs(path, values, header)
+    message = (
+        f"{path}: its numbers may be {other}. Add a header row, such as re,im or gain,phase_deg."
+    )
+    if not possible:
+        raise InputError(message)
+    if not certain:
+        warn(f"{message} They were taken as {other.split()[0]}.")
+    return np.asarray(gains)
 
 
-def _gains_of_pairs(path: Path, values: Real, header: list[str]) -> Complex:
-    phases = [k for k, name in enumerate(header) if _PHASE.search(name)]
-    if phases:
-        size, name = values[:, 1 - phases[0]], header[phases[0]]
-        if "deg" not in name and "rad" not in name:
-            raise InputError(f"{path}: name the column '{name}' phase_deg or phase_rad.")
-        if "rad" in name and np.abs(values[:, phases[0]]).max() > 4 * np.pi:
-            raise InputError(f"{path}: the values of '{name}' look like degrees. Say phase_deg.")
-        size = 10 ** (size / 20) if "db" in header[1 - phases[0]] else size
-        turn = values[:, phases[0]] * (1 if "rad" in name else np.pi / 180)
-        polar: Complex = size * np.exp(1j * turn)
-        return polar
-    if header and re.search("imag|(?<![a-z])(im|q)(?![a-z])", header[0]):
-        values = values[:, ::-1]
-    gains: Complex = values[:, 0] + 1j * values[:, 1]
-    # Real gains are alike in size. If only the first column is, the second is a phase.
-    sizes = np.abs(gains)
-    if (
-        not header
-        and values[:, 0].min() > 0
-        and (sizes.max() / sizes.min() > 1.5 * values[:, 0].max() / values[:, 0].min())
-    ):
-        raise InputError(
-            f"{path}: the columns may be re,im or gain and phase. Add a header row: re,im or "
-            "gain,phase_deg."
-        )
-    return gains
+def _spread(values: Tensor) -> float:
+    return float(np.abs(values).max() / max(np.abs(values).min(), 1e-300))
 
 
-def _gains_of_npy(path: Path) -> Complex:
+def _npy(path: Path) -> Tensor:
     require_file(path)
     try:
-        gains: Complex = np.load(path, mmap_mode="r", allow_pickle=False).astype(complex).ravel()
+        values: Tensor = np.load(path, mmap_mode="r", allow_pickle=False)
+        if values.size > MAX_BYTES or not values.size:
+            raise ValueError(f"it has {values.size} values")
+        return np.array(
+            values.reshape(len(values), -1), complex if values.dtype.kind == "c" else float
+        )
     except (ValueError, TypeError, EOFError, AttributeError) as error:
         raise InputError(f"{path} is no NumPy array of gains ({describe(error)}).") from None
-    return gains
-
-
-def _complete_table(path: Path) -> NumberTable:
-    table = read_table(path, MAX_BYTES)
-    gaps = ~np.isfinite(table.values).all(axis=1)
-    if gaps.any():
-        raise InputError(f"{path}, line {table.lines[gaps][0]}: a value is missing. Fill it in.")
-    return table
 
 
 def _counts_up(column: Real) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from robustdoa.typing import Tensor
+from robustdoa.typing import Real, Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,14 @@ class Variable:
     """The carrier, in Hz."""
     notes: tuple[str, ...] = ()
     """What the user should know about how the file was read."""
+    positions: Real | None = None
+    """(channels, 3) in metres, where the file states them."""
+    heading: float | None = None
+    """The compass bearing of the +y axis of those positions, in degrees."""
+    first_channel: int | None = None
+    """The place of its first channel in the array, where each file holds a part."""
+    clockwise: bool = False
+    """Whether the software that writes this format numbers a ring clockwise."""
 
     @classmethod
     def of(cls, name: str, values: Tensor) -> Variable:

@@ -18,7 +18,8 @@ class Health:
     """Looks at a sample of each block that passes, and reports once."""
 
     def __init__(self, channels: Sequence[int]) -> None:
-        self.copies = True
+        self.originals = np.zeros(len(channels), int)
+        """For each channel, the first one that it has equalled throughout."""
         self.channels = np.array(channels)
         self.power = np.zeros(len(channels))
         self.clipped = np.zeros(len(channels), bool)
@@ -30,7 +31,11 @@ class Health:
         values = (np.hstack([part.real, part.imag]) if np.iscomplexobj(part) else part).astype(
             float
         )
-        self.copies &= bool((part == part[0]).all())
+        firsts: dict[tuple[int, bytes], int] = {}
+        rows = enumerate(zip(self.originals.tolist(), part, strict=True))
+        self.originals = np.array(
+            [firsts.setdefault((o, row.tobytes()), k) for k, (o, row) in rows]
+        )
         ordered = np.sort(np.abs(values), axis=1)
         # A high quantile, so that one spike cannot make the other channels look silent.
         self.power += ordered[:, int(0.95 * ordered.shape[1])] ** 2
@@ -46,8 +51,14 @@ class Health:
         silent = self.power < SILENT_POWER * self.power.max()
         if silent.any():
             warn(f"{self._name(silent)} silent. Leave such channels out with --channels.")
-        if self.copies:
-            warn("All channels are identical. Check that the file holds each sensor's own signal.")
+        copied = (np.bincount(self.originals)[self.originals] > 1) & ~silent
+        if copied.any():
+            which = (
+                f"{self._name(copied)} identical to others"
+                if self.originals.any()
+                else "All channels are identical"
+            )
+            warn(f"{which}. Check that the file holds each sensor's own signal.")
         if self.clipped.any():
             warn(f"{self._name(self.clipped)} clipped, which can bias the result. Lower the gain.")
 

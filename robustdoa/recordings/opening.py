@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike
 
 from robustdoa.errors import InputError, warn
 from robustdoa.geometry.arrays import Array
-from robustdoa.geometry.layouts import read_layout
+from robustdoa.geometry.layouts import Layout, read_layout
 from robustdoa.geometry.sensor_files import read_gains
 from robustdoa.model.interfaces import Reader
+from robustdoa.model.variables import Variable
 from robustdoa.notation import units
+from robustdoa.recordings import iq as pairing
+from robustdoa.recordings import several_files
 from robustdoa.recordings.reading import read_variables
 from robustdoa.recordings.recording import Recording
-from robustdoa.recordings.samples import Selection, find_samples, is_complex, stack_channels
+from robustdoa.recordings.samples import Samples, Selection, find_samples
 from robustdoa.typing import Complex
 
 File = str | PathLike[str]
@@ -25,7 +28,7 @@ File = str | PathLike[str]
 
 def open_recording(
     files: File | Sequence[File],
-    array: Array | File,
+    array: Array | File | None = None,
     *,
     reader: Reader | str | None = None,
     variable: str | None = None,
@@ -38,11 +41,13 @@ def open_recording(
     calibration: ArrayLike | File | None = None,
     conjugate: bool = False,
     remove_dc: bool = False,
+    iq: bool = False,
 ) -> Recording:
-    """Find the samples in a file, or in one file a channel. They are read only when needed.
+    """Find the samples in a file, or in several. They are read only when needed.
 
     Args:
         array: an `Array` or a spec in wavelengths, a spec with units, or a positions file.
+            None takes the positions that the file states.
         reader: the format, such as "cs16", where the file's name does not tell it.
         variable, sensor_axis, snapshot_axis: where the samples are, if that is ambiguous.
         channels: the file's channel for each sensor, from 0.
@@ -51,28 +56,32 @@ def open_recording(
         calibration: a complex gain for each sensor, or a file of them, to multiply by.
         conjugate: for data of the opposite sign convention; applied after the calibration.
         remove_dc: subtract each channel's mean from each frame of IQ data.
+        iq: the last axis, or each pair of channels, holds I and Q.
     """
     paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
     if not paths:
         raise InputError("No file was given. Name one, or one a channel.")
-    layout = read_layout(array)
+    paths, layout = several_files.expand(paths), None if array is None else read_layout(array)
+    count = None if layout is None or channels is not None else layout.array.sensors
+    variables = _variables(paths, reader, variable, count, iq)
+    name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and the other files"
+    layout = layout or _stated_layout(name, variables, channels)
     sensors = layout.array.sensors
     selection = Selection(
         sensors, variable, sensor_axis, snapshot_axis, _channels(channels, sensors)
     )
-    if len(paths) > 1:
-        each = [read_variables(path, reader, 1) for path in paths]
-        named = [[v for v in found if variable in (None, v.name)] for found in each]
-        variables = [stack_channels(paths, named)]
-    else:
-        variables = list(read_variables(paths[0], reader, sensors if channels is None else None))
     try:
         samples, notes = find_samples(variables, selection)
+        if iq:
+            pairing.require_paired(samples.variable)
     except InputError as error:
-        name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and the other files"
-        raise InputError(str(error) if name in str(error) else f"{name}: {error}") from error
+        paired = not iq and any(pairing.may_hold_pairs(v, sensors) for v in variables)
+        message = str(error) if str(paths[0]) in str(error) else f"{name}: {error}"
+        raise InputError(message + f" {pairing.HINT}" * paired) from error
 
-    found, narrowband = samples.variable, is_complex(samples.variable)
+    name = str(paths[0])
+    found, narrowband = samples.variable, pairing.is_complex(samples.variable)
+    _warn_of_conflicts(samples, layout, narrowband)
     if narrowband and frequency is not None and not layout.in_metres:
         warn(
             f"The frequency has no effect, because {layout.array.label} is in wavelengths. "
@@ -80,7 +89,7 @@ def open_recording(
         )
     usual_speed = units.SPEED_OF_LIGHT if narrowband else units.SPEED_OF_SOUND
     return Recording(
-        name=str(paths[0]),
+        name=name,
         source=samples,
         layout=layout,
         is_complex=narrowband,
@@ -91,7 +100,68 @@ def open_recording(
         conjugate=conjugate,
         remove_dc=remove_dc,
         notes=tuple(notes),
+        heading=found.heading if array is None else None,
     )
+
+
+def _variables(
+    paths: Sequence[Path],
+    reader: Reader | str | None,
+    wanted: str | None,
+    count: int | None,
+    iq: bool,
+) -> list[Variable]:
+    """The files' variables, with I and Q paired. `count` is the channels that all should hold."""
+    each = 1 if len(paths) > 1 and count in (None, len(paths)) else count
+    files = []
+    for path in paths:
+        found = pairing.pair_by_name(read_variables(path, reader, each, wanted), wanted)
+        files.append([pairing.pair_neighbours(v, each) for v in found] if iq else found)
+    if len(paths) == 1:
+        return files[0]
+    named = [[v for v in found if wanted in (None, v.name)] for found in files]
+    return [several_files.combine(paths, named)]
+
+
+def _stated_layout(
+    name: str, variables: Sequence[Variable], channels: Sequence[int] | str | None
+) -> Layout:
+    stated = [variable.positions for variable in variables if variable.positions is not None]
+    if len(stated) != 1:
+        raise InputError(
+            f"{name} does not state its sensors' positions. Give --array, as in ula:4."
+        )
+    (positions,) = stated
+    chosen = units.channel_list(channels) if isinstance(channels, str) else channels
+    if chosen is not None and max(chosen) >= len(positions):
+        raise InputError(f"{name} has no channel {max(chosen)}. Channels count from 0.")
+    array = Array(positions if chosen is None else positions[list(chosen)], label=Path(name).name)
+    return Layout(array, in_metres=True)
+
+
+def _warn_of_conflicts(samples: Samples, layout: Layout, narrowband: bool) -> None:
+    """Where the file suggests another reading than the one asked for."""
+    variable, given = samples.variable, layout.array.positions
+    centred = given - given.mean(axis=0)
+    turns = np.cross(centred, np.roll(centred, -1, axis=0))[:, 2]
+    if (
+        variable.clockwise
+        and (turns > 1e-9).all()
+        and list(samples.channels) == sorted(samples.channels)
+    ):
+        warn(
+            "KrakenSDR numbers its ring clockwise, and this array runs counter-clockwise, which "
+            "mirrors every bearing. Add :clockwise=true, as in uca:5:radius=0.2m:clockwise=true."
+        )
+    if variable.positions is not None and layout.in_metres:
+        stated = variable.positions[list(samples.channels)]
+        gaps = [np.linalg.norm(p[:, None] - p, axis=2) for p in (stated, given)]
+        if np.abs(gaps[0] - gaps[1]).max() > 0.02 * gaps[1].max():
+            warn("The file states other positions than --array, which was used.")
+    if not narrowband:
+        frames = variable.shape[-1] == 2 and len(variable.shape) - 1 in samples.frame_axes
+        if frames or pairing.looks_paired(samples.read(0, 0, min(samples.snapshots, 8192))):
+            warn(f"The file was read as real signals, such as sound. {pairing.HINT}")
 
 
 def _channels(given: Sequence[int] | str | None, sensors: int) -> list[int] | None:

@@ -17,13 +17,18 @@ from robustdoa.typing import Tensor
 
 
 def read_variables(
-    path: Path, reader: Reader | str | None, channels: int | None
+    path: Path, reader: Reader | str | None, channels: int | None, wanted: str | None = None
 ) -> Sequence[Variable]:
     """The file's arrays. Their `load` checks what it returns and names the file on failure."""
     require_file(path)
     chosen: Reader = _reader_for(path) if reader is None else resolve("reader", reader)
     with _naming_file(path):
-        return [_guarded(path, variable) for variable in chosen.read(path, channels)]
+        # Of several names for one array, only the one that was asked for or the first is kept.
+        variables, distinct = list(chosen.read(path, channels)), dict[int, Variable]()
+        for variable in variables:
+            if id(variable.load) not in distinct or variable.name == wanted:
+                distinct[id(variable.load)] = variable
+        return [_guarded(path, variable) for variable in distinct.values()]
 
 
 def _reader_for(path: Path) -> Reader:
@@ -57,7 +62,7 @@ def _naming_file(path: Path) -> Iterator[None]:
     except InputError as error:
         message = str(error)
         raise InputError(message if str(path) in message else f"{path}: {message}") from error
-    except PermissionError:
+    except (PermissionError, MemoryError):
         raise
     except Exception as error:
         raise InputError(

@@ -27,6 +27,7 @@ from robustdoa.memory import require_memory
 from robustdoa.model.problem import Problem, search_region
 from robustdoa.model.results import Estimate, concatenate, map_arrays
 from robustdoa.notation import units
+from robustdoa.recordings import iq
 from robustdoa.recordings.health import Health
 from robustdoa.recordings.samples import Samples
 from robustdoa.recordings.wideband.plan import WidebandPlan
@@ -56,6 +57,8 @@ class Recording:
     remove_dc: bool
     notes: tuple[str, ...]
     """What was picked, and how the file was read."""
+    heading: float | None = None
+    """The compass bearing of the +y axis, where the file states it."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -139,8 +142,7 @@ class Recording:
         if self.rate is None:
             raise InputError(
                 f"{self.name} holds real samples, and a direction needs complex (IQ) ones. "
-                "If I and Q are stored apart, save I + 1j * Q as one array. If it is audio, "
-                "give its sample rate with --rate."
+                f"{iq.HINT} If it is audio, give its sample rate with --rate."
             )
         array = self.layout.array
         if not self.layout.in_metres:

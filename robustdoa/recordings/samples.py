@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
 from robustdoa.errors import InputError, unknown, warn
 from robustdoa.geometry.arrays import MAX_SENSORS
 from robustdoa.model.variables import Variable
+from robustdoa.recordings.iq import is_complex
 from robustdoa.typing import Tensor
 
 
@@ -64,10 +63,6 @@ class Selection:
     channels: Sequence[int] | None = None
 
 
-def is_complex(variable: Variable) -> bool:
-    return bool(np.iscomplexobj(variable.load((slice(0, 1),) * len(variable.shape))))
-
-
 def find_samples(variables: Sequence[Variable], selection: Selection) -> tuple[Samples, list[str]]:
     """The samples, and notes that say what was picked."""
     variable = _pick_variable(variables, selection)
@@ -87,44 +82,6 @@ def find_samples(variables: Sequence[Variable], selection: Selection) -> tuple[S
     return samples, notes
 
 
-def stack_channels(paths: Sequence[Path], files: Sequence[Sequence[Variable]]) -> Variable:
-    """Files of one channel each, as one variable."""
-    for path, variables in zip(paths, files, strict=True):
-        if len(variables) != 1 or sum(size > 1 for size in variables[0].shape) != 1:
-            raise InputError(f"{path} must hold one channel, as several files were given.")
-    channels = [variables[0] for variables in files]
-    lengths = [max(channel.shape) for channel in channels]
-    if min(lengths) < 0.99 * max(lengths):
-        raise InputError(
-            f"{paths[int(np.argmin(lengths))]} has {min(lengths)} samples and "
-            f"{paths[int(np.argmax(lengths))]} has {max(lengths)}. If they started together, "
-            "cut them to one length."
-        )
-    if min(lengths) < max(lengths):
-        warn(f"The files differ in length. The first {min(lengths)} samples of each were used.")
-    if len({(c.sample_rate, c.frequency) for c in channels}) > 1:
-        raise InputError("The files differ in sample rate or frequency. Give one recording's.")
-    names = [str(path) for path in paths]
-    if names == sorted(names) != sorted(names, key=_natural_order):
-        warn("The files are in alphabetical order, which puts 10 before 2. List them by sensor.")
-
-    def load(index: tuple[slice, ...]) -> Tensor:
-        return np.stack(
-            [
-                channel.load(
-                    tuple(index[1] if size > 1 else slice(0, 1) for size in channel.shape)
-                ).ravel()
-                for channel in channels[index[0]]
-            ]
-        )
-
-    shape, note = (
-        (len(channels), min(lengths)),
-        f"Channels, in order: {', '.join(p.name for p in paths)}.",
-    )
-    return replace(channels[0], shape=shape, load=load, sensor_axis=0, notes=(note,))
-
-
 def _pick_variable(variables: Sequence[Variable], selection: Selection) -> Variable:
     if selection.variable is not None:
         by_name = {variable.name: variable for variable in variables}
@@ -133,7 +90,8 @@ def _pick_variable(variables: Sequence[Variable], selection: Selection) -> Varia
         variables = [by_name[selection.variable]]
     filled = [variable for variable in variables if 0 not in variable.shape]
     if not filled:
-        raise InputError("It holds no samples. Check that it is the right file.")
+        notes = [note for variable in variables for note in variable.notes]
+        raise InputError(" ".join(notes) or "It holds no samples. Check that it is the right file.")
     if len(filled) == 1:
         return filled[0]
     fitting = [v for v in filled if len(v.shape) > 1 and _sensor_axes(v, selection)]
@@ -217,7 +175,3 @@ def _pick_snapshot_axis(shape: tuple[int, ...], sensor_axis: int, wanted: int | 
 def _listing(variables: Sequence[Variable]) -> str:
     shown = ", ".join(f"{variable.name} {variable.shape}" for variable in variables[:24])
     return shown + (f" and {len(variables) - 24} more" if len(variables) > 24 else "")
-
-
-def _natural_order(name: str) -> list[str]:
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]

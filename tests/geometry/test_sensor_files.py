@@ -49,6 +49,13 @@ def saved(tmp_path):
         "y,x\n0.5,0\n1.25,-0.036\n2,-0.072\n",
         "x (mm),y_cm\n0,50\n-36,125\n-72,200\n",
         "name,x,y\nA,0,0.5\nB,-0.036,1.25\nC,-0.072,2\n",
+        "north,east\n0.5,0\n1.25,-0.036\n2,-0.072\n",
+        "N (km),E (km)\n0.0005,0\n0.00125,-0.000036\n0.002,-0.000072\n",
+        "Station,Northing_m,West_m\nA,0.5,0\nB,1.25,0.036\nC,2,0.072\n",
+        "mic,xpos,ypos\n3,-0.072,2\n1,0,0.5\n2,-0.036,1.25\n",
+        "0,1\n0.0,0.5\n-0.036,1.25\n-0.072,2.0\n",
+        "y,x\n# measured by tape\n0.5,0\n1.25,-0.036\n2,-0.072\n",
+        "# mic positions\n" + CLEAN.replace(",", " "),
         ",x,y\n0,0,0.5\n1,-0.036,1.25\n2,-0.072,2\n",
     ],
 )
@@ -73,6 +80,12 @@ def test_positions_read_the_same_however_saved(saved, content):
         ("0,1,2,3\n0,0,1,1\n", "4 column"),
         ("1,0,0\n2,0.5,0\n3,1,0.2\n", "may be x or the sensor's number"),
         ("x_in,y_in\n0,0\n1,0\n", "unit 'in'"),
+        ("sensor,north,east\n0,1,\n1,2,\n", "the header names 3 column"),
+        ("north,east\n5,0,1\n2,2,0\n", "the header names 2 column"),
+        ("across,along\n0,0\n1,0\n", "'across' is not known"),
+        ("x,y,hgt\n0,0,0\n1,0,1\n", "'hgt' is not known"),
+        ("lat,lon\n50,8\n50.1,8\n", "Name them x,y"),
+        ("x (mm),y\n0,0\n10,5\n", "y has no unit"),
         ("radius,angle\n1,0\n1,90\n", "Name them x,y"),
         ("0,0\n" * 300_000, "limit"),
     ],
@@ -91,6 +104,9 @@ def test_bad_positions_are_named(saved, content, message):
         "(1+0j)\n2j\n(-1,5+0j)\n",
         "1,0\n0,2\n-1.5,0\n",
         "imag;real\n0;1\n2;0\n0;-1,5\n",
+        "ch,Mag,Phi (deg)\n2,1.5,180\n0,1,0\n1,2,90\n",
+        "theta_rad,amplitude\n0,1\n1.5707963,2\n3.1415927,1.5\n",
+        ",0\n0,(1+0j)\n1,2j\n2,(-1.5+0j)\n",
         "sensor,gain,phase_deg\n0,1,0\n1,2,90\n2,1.5,180\n",
         "phase (rad),gain (dB)\n0,0\n1.5707963,6.0206\n3.1415927,3.521825\n",
     ],
@@ -99,7 +115,16 @@ def test_gains_in_every_notation(saved, content):
     np.testing.assert_allclose(read_gains(saved(content)), [1, 2j, -1.5], atol=1e-5)
 
 
-@pytest.mark.parametrize("content", ["1,0\n1.1,35\n0.9,-12\n", "gain,phase\n1,0\n1,1\n"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1,0\n1.1,35\n0.9,-12\n",
+        "gain,phase\n1,0\n1,1\n",
+        "0\n1.2\n-2\n",
+        "a,b\n1,0\n1,1\n",
+        "mag,arg\n1,0\n1,70\n",
+    ],
+)
 def test_gains_that_might_be_polar_are_not_guessed(saved, content):
     with pytest.raises(rd.InputError, match="phase_deg"):
         read_gains(saved(content))
@@ -108,3 +133,11 @@ def test_gains_that_might_be_polar_are_not_guessed(saved, content):
 def test_one_column_of_gains_follows_its_header(saved):
     np.testing.assert_allclose(read_gains(saved("gain_db\n0\n-20\n")), [1, 0.1])
     np.testing.assert_allclose(read_gains(saved("phase_deg\n0\n-90\n")), [1, -1j], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("content", "gains"), [("1\n1.2\n0.9\n", [1, 1.2, 0.9]), ("1,0\n1,0.3\n", [1, 1 + 0.3j])]
+)
+def test_bare_gains_that_could_be_phases_draw_a_warning(saved, content, gains):
+    with pytest.warns(rd.DoaWarning, match="Add a header row"):
+        np.testing.assert_allclose(read_gains(saved(content)), gains)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import asyncio
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -41,36 +44,60 @@ class Cluster(Pool):
         self._address, self._killed = address, distributed.KilledWorker
         self._finished = distributed.as_completed(loop=self._client.loop)
         self._tasks: dict[Any, Task] = {}
+        # The client logs tracebacks of its own while it tries to reconnect.
+        self._log = logging.getLogger("distributed.client")
+        self._log_level = self._log.level
+        self._log.setLevel(logging.CRITICAL + 1)
         try:
-            self._check_workers(plugins)
+            with self._watching():
+                self._check_workers(plugins)
+                self._count_threads()
         except BaseException:
             self.close()
             raise
-        self._count_threads()
 
     @property
     def capacity(self) -> int:
         return 3 * self._threads
 
     def submit(self, task: Task) -> None:
-        future = self._client.submit(execute_payload, Payload.of_task(task), pure=False)
+        payload = Payload.of_task(task)
+        with self._watching():
+            future = self._client.submit(execute_payload, payload, pure=False)
         self._tasks[future] = task
         self._finished.add(future)
 
     def next_done(self) -> tuple[Task, Outcome | None]:
-        future = next(self._finished)
-        task = self._tasks.pop(future)
-        try:
-            outcome: Outcome = future.result()
+        with self._watching():
+            future = next(self._finished)
+            task = self._tasks.pop(future)
+            try:
+                outcome: Outcome = future.result()
+            except self._killed:
+                return task, None
             self._count_threads()
-        except self._killed:
-            return task, None
-        except (CancelledError, OSError):
-            raise InputError(f"The scheduler at {self._address} went away. Restart it.") from None
         return task, outcome
 
     def close(self) -> None:
-        self._client.close()
+        with contextlib.suppress(OSError):
+            self._client.close()
+        self._log.setLevel(self._log_level)
+
+    @contextlib.contextmanager
+    def _watching(self) -> Iterator[None]:
+        """Dask reports a lost scheduler in many ways, according to the moment."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            lost = isinstance(error, CancelledError | asyncio.CancelledError | OSError)
+            if not lost and self._client.status == "running":
+                raise
+            raise InputError(
+                f"The scheduler at {self._address} went away. Restart it and run the same "
+                "command: with --out, the study resumes."
+            ) from None
 
     def _count_threads(self) -> None:
         self._threads = max(1, int(sum(self._client.nthreads().values())))

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import pickle
+import threading
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from robustdoa.errors import InputError, describe
 from robustdoa.registry.plugin_files import files_behind, run_file
 from robustdoa.study.running.tasks import Outcome, Task, execute
+
+# A Dask worker's threads would otherwise find a plugin file's module half run.
+_LOADING = threading.RLock()
 
 
 class Payload(NamedTuple):
@@ -30,9 +34,10 @@ class Payload(NamedTuple):
         return cls.of(task, [task.scene.noise, task.bound, *estimators, *counters])
 
     def open(self) -> Any:
-        for path, source in self.files:
-            run_file(path, source)
-        return pickle.loads(self.content)
+        with _LOADING:
+            for path, source in self.files:
+                run_file(path, source)
+            return pickle.loads(self.content)
 
 
 def execute_payload(payload: Payload) -> Outcome:

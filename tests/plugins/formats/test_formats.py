@@ -1,7 +1,6 @@
 """Each format, written here from its definition."""
 
 import json
-import struct
 import tarfile
 
 import h5py
@@ -12,58 +11,8 @@ import scipy.io
 import soundfile
 
 import robustdoa as rd
+from files import ULA, interleaved, kraken_frame, read, save_sigmf, save_v73
 from helpers import scene
-
-ULA = rd.ula(4)
-
-
-@pytest.fixture
-def x(rng):
-    return scene(rng, ULA, [60], snapshots=96) / 5
-
-
-@pytest.fixture(autouse=True)
-def in_scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def read(files, array=ULA, **options):
-    return rd.open_recording(files, array, **options).samples()
-
-
-def interleaved(x):
-    return np.ascontiguousarray(x.T).view(float)
-
-
-def save_v73(path, **variables):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, values in variables.items():
-            file[name] = np.rec.fromarrays([values.T.real, values.T.imag], names="real,imag")
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
-
-
-def save_sigmf(stem, values, datatype, channels, frequency=2.4e9):
-    values.tofile(stem.with_suffix(".sigmf-data"))
-    about = {"core:datatype": datatype, "core:num_channels": channels, "core:version": "1.2.0"}
-    captures = [{"core:sample_start": 0, "core:frequency": frequency}]
-    metadata = {
-        "global": about | {"core:sample_rate": 1e6},
-        "captures": captures,
-        "annotations": [],
-    }
-    stem.with_suffix(".sigmf-meta").write_text(json.dumps(metadata), "utf-8-sig")
-
-
-def kraken_frame(x, kind=0, synced=1, frequency=433_000_000):
-    header = bytearray(1024)
-    struct.pack_into("<II", header, 0, 0x2BF7B95A, kind)
-    struct.pack_into("<I", header, 28, len(x))
-    struct.pack_into("<Q8xQI", header, 40, frequency, 2_400_000, x.shape[1])
-    struct.pack_into("<I", header, 100, 32)
-    struct.pack_into("<II", header, 236, synced, synced)
-    return bytes(header) + x.astype("<c8").tobytes()
 
 
 def test_containers(x, tmp_path):
@@ -115,6 +64,7 @@ def test_raw_iq(x, name, kind, scale, zero):
         *(f"{k}_{e}" for k in ("i16", "u16", "i32", "u32", "f32", "f64") for e in ("le", "be")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The file was read as real")  # neighbours here are in quadrature
 def test_every_sigmf_datatype(x, tmp_path, domain, kind):
     bits, expected = int(kind[1:].partition("_")[0]), x if domain == "c" else x.real
     values = interleaved(x) if domain == "c" else x.real.T
@@ -162,6 +112,7 @@ def test_kraken(x, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.FLAC"])
+@pytest.mark.filterwarnings("ignore:The file was read as real")  # neighbours here are in quadrature
 def test_audio(x, name):
     soundfile.write(name, x.real.T, 8000, subtype="PCM_24")
     np.testing.assert_allclose(read(name), x.real, atol=1e-6)

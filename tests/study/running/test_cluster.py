@@ -2,24 +2,29 @@
 
 import json
 import os
+import pickle
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 from distributed import Client
 
 import robustdoa as rd
+from helpers import untimed
 from robustdoa.registry.entries import Origin
+from robustdoa.registry.plugin_files import run_file
+from robustdoa.study.running.worker_plugins import Payload
 from robustdoa_subspace import Music
 
 LOOPBACK = "127.0.0.1"
 STUDY = {"methods": "lp:iterations=10,music", "snr": [0, 10], "trials": 800}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dask")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": folder}
@@ -38,7 +43,7 @@ def cluster(tmp_path_factory):
         address = json.loads((folder / "scheduler.json").read_text())["address"]
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
+        yield address, processes[::-1]
     finally:
         for process in processes:
             process.kill()
@@ -78,3 +83,27 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
             f"No Dask scheduler answers at {address}"
             in cli("compare", "--scheduler", address).refusal()
         )
+
+
+def test_a_lost_scheduler_is_one_message_and_the_study_resumes(cluster, tmp_path, capfd):
+    address, processes = cluster
+
+    def kill_midway(done, total):
+        if done > total / 4:
+            processes[-1].kill()
+
+    with pytest.raises(rd.InputError, match=r"went away.*resumes"):
+        rd.compare(scheduler=address, progress=kill_midway, out=tmp_path, **STUDY)
+    assert "Traceback" not in capfd.readouterr().err
+    assert list(tmp_path.glob("trials/*/*.npz"))
+    resumed = rd.compare(jobs=1, out=tmp_path, **STUDY).records
+    assert untimed(resumed) == untimed(rd.compare(jobs=1, **STUDY).records)
+
+
+def test_threads_wait_for_a_plugin_file_that_is_still_running(tmp_path, monkeypatch):
+    source = b"import time\ntime.sleep(0.2)\nclass Late: pass\n"
+    module = run_file(str(tmp_path / "late.py"), source)
+    payload = Payload([(module.__file__, source)], pickle.dumps(module.Late))
+    monkeypatch.delitem(sys.modules, module.__name__)
+    with ThreadPoolExecutor(4) as threads:
+        assert {cls.__name__ for cls in threads.map(Payload.open, [payload] * 4)} == {"Late"}

@@ -1,8 +1,7 @@
-"""Text files as people save them: any common encoding, separator and decimal mark."""
+"""Tables of numbers, whatever their separator, decimal mark, title and comments."""
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
 from array import array
@@ -12,18 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustdoa.errors import InputError, require_file
+from robustdoa.errors import InputError, warn
+from robustdoa.text.columns import parse_column
+from robustdoa.text.decoding import read_text
 from robustdoa.typing import Index, Tensor
 
-__all__ = ["NumberTable", "read_table", "read_text"]
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\x1a": "", "\ufeff": ""})
 # A spreadsheet's #VALUE! is a broken cell, not a comment.
 _COMMENT = re.compile(r"""[ \t"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)""")
@@ -31,6 +23,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|[cm]?m|m?[vs]|db|deg|rad|-")
 # "1 + 2i", as MATLAB displays it. The sign stands free, unlike that of the next column's number.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij]\b)")
 _BLANKS = {"", "na", "n/a", "#n/a", "null"}
+_TIMESTAMP = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}:\d\d.*|\d+ days .*")
 SAMPLE_LINES = 25
 
 Splitter = Callable[[str], list[str]]
@@ -45,28 +38,6 @@ class NumberTable(NamedTuple):
     """The line number of each row."""
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with plain line ends."""
-    require_file(path)
-    if path.stat().st_size > max_bytes:
-        raise InputError(
-            f"{path} is over {max_bytes / 1e6:g} MB, the limit for this kind of text file. "
-            "Check that it is the right file; save long recordings as .npy."
-        )
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 3:
-        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        # Code pages differ only in titles and names; their digits are all the same.
-        text = "\0" if encoding else raw.decode("cp1252", errors="replace")
-    if re.search("[\0-\x08\x0e-\x19]", text[:10_000]):
-        raise InputError(f"{path} is not a text file. Check its name, or save it as text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_table(path: Path, max_bytes: int) -> NumberTable:
     """The numbers in a delimited file. Titles, comments and a column of labels are left out."""
     text = _SPACED_COMPLEX.sub(r"\1", read_text(path, max_bytes).translate(_LOOKALIKES))
@@ -79,6 +50,8 @@ def read_table(path: Path, max_bytes: int) -> NumberTable:
     if first is None:
         raise InputError(f"{path} holds no table of numbers. Check that it is the right file.")
     body = body[first:]
+    numbered = _numbers_its_columns(path, [split(line) for _, line in body[:SAMPLE_LINES]])
+    body = body[numbered:]
     width = max(len(_trimmed(split(line))) for _, line in body[:SAMPLE_LINES])
     kept = [column for column in range(width) if column not in labels]
     parts = array("d")
@@ -103,7 +76,12 @@ def read_table(path: Path, max_bytes: int) -> NumberTable:
         )
     values = np.frombuffer(parts, complex).reshape(len(body), -1)
     above = [line for number, line in lines if number < body[0][0]]
-    names = _header(above, split, width)
+    names = _header(above, split, width, labels, _counts_rows(values))
+    if names and len(names) != width:
+        raise InputError(
+            f"{path}: the header names {len(names)} column(s), {', '.join(names[:8])}, and the rows "
+            f"have {width} value(s). Fill in or remove a column, or mend the header."
+        )
     header = [names[column] for column in kept] if names else []
     numbers = np.array([number for number, _ in body])
     return NumberTable(values if values.imag.any() else values.real, header, numbers)
@@ -148,7 +126,24 @@ def _label_columns(rows: list[list[str]]) -> set[int]:
 
 
 def _is_label(cell: str) -> bool:
-    return _number(cell) is None and not re.match(r"[-+(]*[.,]?\d", cell)
+    return _number(cell) is None and bool(
+        _TIMESTAMP.fullmatch(cell) or not re.match(r"[-+(]*[.,]?\d", cell)
+    )
+
+
+def _numbers_its_columns(path: Path, rows: list[list[str]]) -> bool:
+    """Whether the first row is the header 0,1,2 ... that pandas writes for unnamed columns."""
+    first, cells = _trimmed(rows[0]), [cell for row in rows[1:] for cell in row if cell]
+    if first != [str(k) for k in range(len(first))] or not cells:
+        return False
+    # pandas writes every fraction with a decimal mark, so only whole numbers leave a doubt.
+    whole = [cell.lstrip("-").isdecimal() for cell in cells]
+    if all(whole) and 1 < len(first) < 4:
+        warn(
+            f"{path}: the row {','.join(first)} was read as data. "
+            "If it is a header, name the columns."
+        )
+    return len(first) > 3 or not any(whole)
 
 
 def _is_data(cells: list[str], labels: set[int]) -> bool:
@@ -166,20 +161,40 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
 
 
-def _header(above: list[str], split: Splitter, width: int) -> list[str]:
+def _counts_rows(values: Tensor) -> bool:
+    return bool(len(values) > 2 and (np.diff(values[:, 0]) == 1).all())
+
+
+def _header(
+    above: list[str], split: Splitter, width: int, labels: set[int], indexed: bool
+) -> list[str]:
     """The names in the last line above the numbers, or in the one before a row of units."""
-    rows = [_names(line, split, width) for line in above[-2:]]
-    if len(rows) == 2 and all(rows) and all(map(_UNIT.fullmatch, rows[1])):
-        return [f"{name}({unit.strip('()[]')})" for name, unit in zip(*rows, strict=True)]
-    return rows[-1] if rows else []
+    rows = [_names(line, split, width, indexed or 0 in labels) for line in above[-2:]]
+    if (
+        len(rows) == 2
+        and 0 < len(rows[0]) == len(rows[1])
+        and all(_UNIT.fullmatch(unit or "-") for unit in rows[1])
+    ):
+        return [f"{name}({unit.strip('()[]-')})" for name, unit in zip(*rows, strict=True)]
+    # A comment may lie between the header and the numbers.
+    return next(filter(None, rows[::-1] if above and _COMMENT.match(above[-1]) else rows[-1:]), [])
 
 
-def _names(line: str, split: Splitter, width: int) -> list[str]:
+def _names(line: str, split: Splitter, width: int, row_names: bool) -> list[str]:
     # A unit in brackets belongs to the name before it, even where spaces separate columns.
-    line = re.sub(r"(?<=\w) +(?=[(\[])", "", line.lstrip("#%/ ")).lower()
+    text = re.sub(r"(?<=\w) +(?=[(\[])", "", line.lstrip("#%/ ")).lower()
     for way in (split, *map(_splitter, ",;\t ")):
-        if len(names := _trimmed(way(line))) == width:
+        names = _trimmed(way(text))
+        # Row names have no heading, and a date and a time share one.
+        names = ["", *names] if len(names) == width - 1 and row_names else names
+        known = [parse_column(name).quantity not in ("unknown", "sensor", "row") for name in names]
+        is_prose = names == text.split() and (way is not split or bool(_COMMENT.match(line)))
+        titled = len({name.isdecimal() for name in names if name}) > 1
+        if len(names) == width and not titled and (any(known) or not is_prose):
             return names
+        if way is split and sum(known) >= max(2, len(names) / 2) and not titled:
+            # A header that does not fit, unless all that is missing is a column of remarks.
+            return names if any(known[width:]) else names[:width]
     return []
 
 

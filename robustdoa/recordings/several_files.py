@@ -1,0 +1,119 @@
+"""Several files as one variable: each holds a channel, or each a stretch of time."""
+
+from __future__ import annotations
+
+import glob
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from robustdoa.errors import InputError, warn
+from robustdoa.model.variables import Variable
+from robustdoa.typing import Tensor
+
+
+def expand(paths: Sequence[Path]) -> list[Path]:
+    """With wildcards expanded, 2 before 10. Windows' shells leave that to the program."""
+    found = []
+    for path in paths:
+        matches = [] if path.exists() else glob.glob(str(path))  # noqa: PTH207
+        found += list(map(Path, sorted(matches, key=_natural_order))) or [path]
+    return found
+
+
+def combine(paths: Sequence[Path], files: Sequence[Sequence[Variable]]) -> Variable:
+    for path, variables in zip(paths, files, strict=True):
+        if len(variables) != 1:
+            raise InputError(f"{path} holds {len(variables)} variables. Pick one with --variable.")
+    parts = {path: v for path, (v,) in zip(paths, files, strict=True) if 0 not in v.shape}
+    if len(set(paths)) < len(paths):
+        raise InputError("A file is named twice. Name each once.")
+    if not parts:
+        return files[0][0]
+    if len({(part.sample_rate, part.frequency) for part in parts.values()}) > 1:
+        raise InputError("The files differ in sample rate or frequency. Give one recording's.")
+    single = [sum(size > 1 for size in part.shape) == 1 for part in parts.values()]
+    if all(single) and len(parts) == len(paths):
+        return _stacked(parts)
+    return _in_sequence(parts, len(paths) - len(parts))
+
+
+def _stacked(parts: dict[Path, Variable]) -> Variable:
+    """Files of one channel each."""
+    if len({part.first_channel for part in parts.values()} - {None}) == len(parts):
+        parts = {p: parts[p] for p in sorted(parts, key=lambda p: parts[p].first_channel or 0)}
+    else:
+        _check_order(list(parts))
+    paths, channels = list(parts), list(parts.values())
+    lengths = [max(channel.shape) for channel in channels]
+    if min(lengths) < 0.99 * max(lengths):
+        raise InputError(
+            f"{paths[int(np.argmin(lengths))]} has {min(lengths)} samples and "
+            f"{paths[int(np.argmax(lengths))]} has {max(lengths)}. If they started together, "
+            "cut them to one length."
+        )
+    if min(lengths) < max(lengths):
+        warn(f"The files differ in length. The first {min(lengths)} samples of each were used.")
+
+    def load(index: tuple[slice, ...]) -> Tensor:
+        rows, span = index
+        return np.stack(
+            [
+                channel.load(
+                    tuple(span if size > 1 else slice(0, 1) for size in channel.shape)
+                ).ravel()
+                for channel in channels[rows]
+            ]
+        )
+
+    stated = [channel.positions for channel in channels if channel.positions is not None]
+    return replace(
+        channels[0],
+        shape=(len(channels), min(lengths)),
+        load=load,
+        sensor_axis=0,
+        notes=(f"Channels, in order: {', '.join(path.name for path in paths)}.",),
+        positions=np.concatenate(stated) if len(stated) == len(channels) else None,
+    )
+
+
+def _in_sequence(parts: dict[Path, Variable], empty: int) -> Variable:
+    """Files that each hold every channel, one after another in time."""
+    pieces = list(parts.values())
+    first = pieces[0]
+    sensor_axis = int(np.argmin(first.shape)) if first.sensor_axis is None else first.sensor_axis
+    for path, piece in parts.items():
+        if len(piece.shape) != 2 or piece.shape[sensor_axis] != first.shape[sensor_axis]:
+            raise InputError(
+                f"{path} has the shape {piece.shape}. Of several files, each must hold one "
+                "channel, or each all channels."
+            )
+    _check_order(list(parts))
+    time = 1 - sensor_axis
+    edges = np.cumsum([0] + [piece.shape[time] for piece in pieces])
+
+    def load(index: tuple[slice, ...]) -> Tensor:
+        span, loaded = index[time], []
+        for k in range(edges.searchsorted(span.start, "right") - 1, edges.searchsorted(span.stop)):
+            own = slice(
+                int(max(span.start - edges[k], 0)), int(min(span.stop, edges[k + 1]) - edges[k])
+            )
+            loaded.append(pieces[k].load((index[0], own) if time else (own, index[1])))
+        return np.concatenate(loaded, axis=time)
+
+    shape = (first.shape[0], int(edges[-1])) if time else (int(edges[-1]), first.shape[1])
+    note = f"Joined {len(pieces)} files in time" + (f"; {empty} held no data." if empty else ".")
+    return replace(first, shape=shape, load=load, sensor_axis=sensor_axis, notes=(note,))
+
+
+def _check_order(paths: Sequence[Path]) -> None:
+    names = [str(path) for path in paths]
+    if names == sorted(names) != sorted(names, key=_natural_order):
+        warn("The files are in alphabetical order, which puts 10 before 2. Quote the wildcard.")
+
+
+def _natural_order(name: str) -> list[str]:
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
