@@ -12,6 +12,12 @@ from robustdoa.version import __version__ as __version__
 moved.install()
 
 _HOMES = {
+    "geometry.responses": ["MeasuredArray"],
+    "estimation.covariances": ["estimate_covariance"],
+    "recordings.radio.scanning": ["scan"],
+    "recordings.radio.transmissions": ["Scan", "Transmission"],
+    "recordings.radio.calibration": ["Calibration", "calibrate"],
+    "recordings.radio.live": ["estimate_stream"],
     "geometry.arrays": ["Array", "sparse_line", "uca", "ula", "ura"],
     "model.draws": ["NoiseDraw", "Truth"],
     "errors": ["DoaWarning", "InputError", "NotApplicable"],
@@ -43,11 +49,13 @@ __all__ = [
     "Array",
     "BatchEstimator",
     "Bound",
+    "Calibration",
     "Comparison",
     "DoaWarning",
     "Estimate",
     "Estimator",
     "InputError",
+    "MeasuredArray",
     "NoiseDraw",
     "NoiseModel",
     "NotApplicable",
@@ -55,20 +63,26 @@ __all__ = [
     "Reader",
     "Recording",
     "Region",
+    "Scan",
     "SourceCounter",
     "Spectrum",
+    "Transmission",
     "Trial",
     "Truth",
     "Variable",
     "bound",
+    "calibrate",
     "compare",
     "estimate",
+    "estimate_covariance",
+    "estimate_stream",
     "estimate_wideband",
     "hookimpl",
     "load_plugin",
     "load_study",
     "open_recording",
     "option",
+    "scan",
     "simulate",
     "sparse_line",
     "uca",
@@ -79,8 +93,10 @@ __all__ = [
 if TYPE_CHECKING:
     from robustdoa.errors import DoaWarning, InputError, NotApplicable
     from robustdoa.estimation.api import estimate
+    from robustdoa.estimation.covariances import estimate_covariance
     from robustdoa.geometry.arrays import Array, sparse_line, uca, ula, ura
     from robustdoa.geometry.directions import Region
+    from robustdoa.geometry.responses import MeasuredArray
     from robustdoa.model.draws import NoiseDraw, Truth
     from robustdoa.model.interfaces import (
         BatchEstimator,
@@ -95,6 +111,10 @@ if TYPE_CHECKING:
     from robustdoa.model.variables import Variable
     from robustdoa.notation.options import option
     from robustdoa.recordings.opening import open_recording
+    from robustdoa.recordings.radio.calibration import Calibration, calibrate
+    from robustdoa.recordings.radio.live import estimate_stream
+    from robustdoa.recordings.radio.scanning import scan
+    from robustdoa.recordings.radio.transmissions import Scan, Transmission
     from robustdoa.recordings.recording import Recording
     from robustdoa.recordings.wideband.api import estimate_wideband
     from robustdoa.registry.hookspecs import hookimpl

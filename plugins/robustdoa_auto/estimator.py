@@ -11,7 +11,7 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto import diagnostics, fitting, intervals, search, selection
+from robustdoa_auto import covariance, diagnostics, fitting, intervals, search, selection
 from robustdoa_auto.clutter import Clutter
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.scheduling import Search, call, run_together
@@ -33,6 +33,9 @@ class Auto(rd.BatchEstimator):
 
     def count_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> int:
         return wideband.count(x, problems)
+
+    def estimate_covariance(self, r: Complex, problem: rd.Problem, snapshots: int) -> rd.Estimate:
+        return covariance.estimate(r, problem, snapshots)
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         return rd.Estimate.join(run_together([_estimate(item, problem) for item in x]))

@@ -50,6 +50,7 @@ def strongest(scatter: Complex, projector: Complex, space: nx.SearchSpace) -> Sp
 
 def _spread(widths: Index, centres: Index, space: nx.SearchSpace) -> Spread:
     tapers, steering = _tapers(space), space.steering(space.grid().directions[centres, None])
+    steering = steering if space.plane_waves else np.exp(1j * np.angle(steering))
     return Spread(steering @ nx.adjoint(steering) * tapers.matrix[widths], tapers.log_det[widths])
 
 

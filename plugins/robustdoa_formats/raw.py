@@ -5,20 +5,24 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import IO, Annotated, ClassVar
 
 import numpy as np
 
 import robustdoa as rd
-from robustdoa.typing import Complex
+from robustdoa.typing import Complex, Tensor
 from robustdoa_formats import layout_check
 from robustdoa_formats.signatures import head, refuse_other_types
 
 
 def read_iq(path: Path, part: str, offset: int, count: int) -> Complex:
     """`count` samples whose I and Q have the dtype `part`, from that byte on."""
-    values = np.fromfile(path, part, 2 * count, offset=offset).astype(np.float32, copy=False)
-    if part == "u1":
+    return _as_complex(np.fromfile(path, part, 2 * count, offset=offset))
+
+
+def _as_complex(parts: Tensor) -> Complex:
+    values = parts.astype(np.float32, copy=False)
+    if parts.dtype.kind == "u":
         values -= 127.5
     return values.view(np.complex64)
 
@@ -41,12 +45,7 @@ class RawIq(rd.Reader):
                 "It has the inline headers of GNU Radio's File Meta Sink among its samples. Record "
                 "with Detached on, or replay it from a File Meta Source into a File Sink."
             )
-        count, name = self.channels or channels, type(self).__name__.lower()
-        if count is None:
-            raise rd.InputError(
-                "A raw file does not say how many channels it has. With --channels, give that "
-                f"too, as in --reader {name}:channels=8."
-            )
+        count, name = self._count(channels), type(self).__name__.lower()
         stride, size = 2 * np.dtype(self.part).itemsize * count, path.stat().st_size
         if size % stride:
             raise rd.InputError(
@@ -73,6 +72,26 @@ class RawIq(rd.Reader):
 
         note = f"Read as {count} {'planar' if planar else 'interleaved'} channel(s) of {name}."
         return [rd.Variable("", (size // stride, count), load, sensor_axis=1, notes=(note,))]
+
+    def read_stream(self, stream: IO[bytes], channels: int | None, samples: int) -> Complex:
+        if self.planar:
+            raise rd.NotApplicable("A stream must interleave its channels. Leave out planar.")
+        count, content = self._count(channels), bytearray()
+        stride = 2 * np.dtype(self.part).itemsize * count
+        while len(content) < samples * stride and (
+            more := stream.read(samples * stride - len(content))
+        ):
+            content += more
+        parts = np.frombuffer(content, self.part, len(content) // stride * 2 * count)
+        return _as_complex(parts).reshape(-1, count)
+
+    def _count(self, channels: int | None) -> int:
+        if (count := self.channels or channels) is None:
+            raise rd.InputError(
+                "A raw file does not say how many channels it has. With --channels, give that "
+                f"too, as in --reader {type(self).__name__.lower()}:channels=8."
+            )
+        return count
 
     def _is_planar(self, path: Path, channels: int, samples: int) -> bool:
         if self.planar is not None:

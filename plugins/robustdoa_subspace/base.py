@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar
 
 import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Index
+from robustdoa.typing import Complex, Index, Real
 from robustdoa_subspace import decorrelation, incoherent
 from robustdoa_subspace.counting import Mdl
 from robustdoa_subspace.finders import FINDERS, FinderName
@@ -51,7 +51,21 @@ class ScatterMethod(rd.BatchEstimator):
         peaks = np.abs(x[..., 0]).max(axis=1)
         safe = ((peaks > 1e-20) & (peaks < 1e20)).all()
         x, scale = (x, np.ones(len(x))) if safe else nx.unit_scale(x)
-        scatter = self._decorrelated(self.scatter(x, problem), problem)
+        return self._from_scatter(self.scatter(x, problem), scale, problem)
+
+    def estimate_covariance(
+        self, r: Complex, problem: rd.Problem, snapshots: int
+    ) -> rd.Estimate | Real:
+        if type(self).scatter is not ScatterMethod.scatter:
+            return super().estimate_covariance(r, problem, snapshots)
+        self.check(problem, snapshots)
+        scale = np.sqrt(nx.trace(r[None]))
+        found = self._from_scatter(r[None] / scale**2, scale, problem)
+        spectrum = found.spectrum and replace(found.spectrum, power=found.spectrum.power[0])
+        return rd.Estimate.toward(found.directions[0], spectrum=spectrum)
+
+    def _from_scatter(self, scatter: Complex, scale: Real, problem: rd.Problem) -> rd.Estimate:
+        scatter = self._decorrelated(scatter, problem)
         problem = decorrelation.subarray_problem(problem, self.smoothing)
         name, spectrum = self.finder_name(problem), None
         finder = FINDERS[name]

@@ -25,6 +25,9 @@ class Mdl(rd.SourceCounter):
     def count(self, x: Complex, problem: rd.Problem) -> Index:
         return self.count_in(self.scatter_of(x), x.shape[2], problem.sources)
 
+    def count_covariance(self, r: Complex, problem: rd.Problem, snapshots: int) -> int:
+        return int(self.count_in(r[None], snapshots, problem.sources)[0])
+
     def scatter_of(self, x: Complex) -> Complex:
         sensors, snapshots = x.shape[1:]
         if snapshots <= sensors:

@@ -15,7 +15,7 @@ def mirror_order(array: rd.Array) -> Index:
     """For each sensor, the one opposite it across the array's centre."""
     centred = array.positions - array.positions.mean(axis=0)
     gaps = np.linalg.norm(centred[:, None] + centred, axis=-1)
-    if gaps.min(axis=1).max() > 1e-3 * np.abs(centred).max():
+    if isinstance(array, rd.MeasuredArray) or gaps.min(axis=1).max() > 1e-3 * np.abs(centred).max():
         raise rd.NotApplicable(
             f"fb needs an array that is symmetric about its centre, and {array.label} is not. "
             "Use dml, wsf or auto for coherent sources."

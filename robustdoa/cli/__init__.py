@@ -15,6 +15,7 @@ import typer
 
 from robustdoa.cli import (
     bound,
+    calibrate,
     check,
     compare,
     estimate,
@@ -22,6 +23,7 @@ from robustdoa.cli import (
     plugins,
     report,
     reproduce,
+    scan,
     scenarios,
     simulate,
 )
@@ -37,6 +39,8 @@ app = typer.Typer(
 for _command in (
     compare.compare,
     estimate.estimate,
+    scan.scan,
+    calibrate.calibrate,
     simulate.simulate,
     bound.bound,
     report.report,

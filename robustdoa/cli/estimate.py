@@ -1,141 +1,159 @@
 from __future__ import annotations
 
+import contextlib
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from robustdoa.cli import flags, terminal
+from robustdoa.cli import flags, recording_flags, terminal
 from robustdoa.cli.flags import text
+from robustdoa.errors import InputError, NotApplicable, warn
 from robustdoa.notation import units
 
 if TYPE_CHECKING:
+    from robustdoa.model.results import Estimate
     from robustdoa.recordings.bearings import Bearings
+    from robustdoa.recordings.recording import Recording
 
 
 def estimate(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="A recording, or one a channel.")
+        list[Path],
+        Argument(
+            metavar="FILE...", help="A recording, one a channel, or - for raw IQ on standard input."
+        ),
     ],
     sources: Annotated[str, text("N|auto", "The number of sources.")],
-    array: Annotated[
-        str | None, text("SPEC|FILE", "As in ula:4:spacing=79mm, or x,y[,z] in metres.")
-    ] = None,
+    array: recording_flags.Array = None,
     method: Annotated[
         list[str] | None,
         Option("--method", "--methods", metavar="SPECS", help="As in auto,music. Default: auto."),
     ] = None,
-    frequency: Annotated[str | None, text("HZ", "The carrier, as in 2.44GHz.")] = None,
-    rate: Annotated[str | None, text("HZ", "The sample rate, where the file has none.")] = None,
-    speed: Annotated[float | None, text("M/S", "Default: light for IQ, 343 for audio.")] = None,
-    sector: flags.Sector = None,
+    frequency: recording_flags.Frequency = None,
+    rate: recording_flags.Rate = None,
+    speed: recording_flags.Speed = None,
+    sector: recording_flags.Sector = None,
     elevation: flags.Elevation = None,
-    band: Annotated[str | None, text("LO:HI", "The frequencies to use, in Hz.")] = None,
-    channels: Annotated[str | None, text("LIST", "Select and reorder, as in 0-5 or 3,1,0.")] = None,
-    variable: Annotated[str | None, text("NAME", "The variable that holds the samples.")] = None,
-    sensor_axis: Annotated[int | None, text("N", "The sensors' axis, from 0.")] = None,
-    snapshot_axis: Annotated[int | None, text("N", "Default: the longest other axis.")] = None,
-    reader: Annotated[str | None, text("SPEC", "The format, as in cs16:channels=8.")] = None,
+    band: recording_flags.Band = None,
+    channels: recording_flags.Channels = None,
+    variable: recording_flags.Variable = None,
+    sensor_axis: recording_flags.SensorAxis = None,
+    snapshot_axis: recording_flags.SnapshotAxis = None,
+    reader: recording_flags.Reader = None,
     drop_invalid: Annotated[
         bool, Option("--drop-invalid", help="Skip snapshots with NaN.")
     ] = False,
-    calibration: Annotated[
-        Path | None, text("FILE", "A complex gain to multiply each sensor by.")
+    calibration: recording_flags.Calibration = None,
+    conjugate: recording_flags.Conjugate = False,
+    remove_dc: recording_flags.RemoveDc = False,
+    iq: recording_flags.Iq = False,
+    covariance: Annotated[
+        int | None, text("N", "The file holds covariances, each of N snapshots.")
     ] = None,
-    conjugate: Annotated[bool, Option("--conjugate", help="The opposite sign convention.")] = False,
-    remove_dc: Annotated[bool, Option("--remove-dc", help="Subtract each channel's mean.")] = False,
-    iq: Annotated[
-        bool, Option("--iq", help="The last axis, or each pair of channels, is I and Q.")
-    ] = False,
     frame: Annotated[int | None, text("N", "Give a bearing for every N samples.")] = None,
     hop: Annotated[int | None, text("N", "The step between frames. Default: a frame.")] = None,
-    angles: Annotated[
-        Literal["azimuth", "broadside", "compass"], Option(help="How to show the results.")
-    ] = "azimuth",
-    heading: Annotated[float | None, text("DEGREES", "The compass bearing of the +y axis.")] = None,
+    angles: recording_flags.Angles = "azimuth",
+    heading: recording_flags.Heading = None,
     truth: Annotated[
-        str | None, text("DEGREES|FILE", "Score against these azimuths: 40/70.")
+        str | None, text("DEGREES|FILE", "Score against these azimuths: 40/70, or compass:50/20.")
     ] = None,
     plot: flags.Plot = None,
-    format: flags.Format = "table",
+    format: Annotated[
+        Literal["table", "json", "jsonl", "csv"], Option(help="What to print.")
+    ] = "table",
     plugin: flags.Plugin = None,
     debug: flags.Debug = False,
 ) -> None:
     """Find the directions of the sources in a recording."""
-    from robustdoa.errors import NotApplicable, warn
+    opening = recording_flags.opening(locals())
     from robustdoa.estimation.plans import resolve_estimator
     from robustdoa.model.problem import search_region
     from robustdoa.recordings import bearings
     from robustdoa.recordings.opening import open_recording
-    from robustdoa.recordings.writing import read_truth
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.saving import check_destination
     from robustdoa.study.scenes.methods import labelled
 
-    sector_deg = None if sector is None else units.limits(sector, "--sector")
-    elevation_deg = None if elevation is None else units.limits(elevation, "--elevation")
-    band_hz = None if band is None else units.band(band)
-    known = None if truth is None else read_truth(truth)
+    live, band_hz = files == [Path("-")], None if band is None else units.band(band)
+    search: dict[str, Any] = {
+        "elevation": None if elevation is None else units.limits(elevation, "--elevation")
+    }
+    if covariance is not None:
+        if live or (band, frame, hop) != (None, None, None):
+            raise InputError(
+                "--covariance takes a file of matrices, with no --band, --frame or --hop."
+            )
+        opening = {"sensor_axis": -2, "snapshot_axis": -1} | opening
     if plot:
         check_destination(plot, SUFFIXES)
-    with terminal.working(plugin, debug):
+
+    def presented(recording: Recording, found: dict[str, Estimate], clock: Any) -> Bearings:
+        about, notes = bearings.describe(recording, band_hz, frame, next(iter(found)))
+        region = search_region(recording.layout.array, search["sector"], search["elevation"])
+        view = recording_flags.view(angles, heading, recording)
+        return bearings.Bearings(found, region, about, notes, view, known, clock)
+
+    with terminal.working(plugin, debug) as output:
         methods = list(labelled(method or "auto"))
         for spec in methods:
             resolve_estimator(spec)
-        recording = open_recording(
-            files,
-            array,
-            reader=reader,
-            variable=variable,
-            sensor_axis=sensor_axis,
-            snapshot_axis=snapshot_axis,
-            channels=channels,
-            frequency=frequency,
-            rate=rate,
-            speed=speed,
-            calibration=calibration,
-            conjugate=conjugate,
-            remove_dc=remove_dc,
-            iq=iq,
-        )
-        clock, found = bearings.clock_of(recording, frame, hop), {}
-        for spec in methods:
-            try:
-                with terminal.progress_bar(spec) as progress:
-                    found[spec] = recording.estimate(
-                        sources,
-                        spec,
-                        sector=sector_deg,
-                        elevation=elevation_deg,
-                        band=band_hz,
-                        frame=frame,
-                        hop=hop,
-                        drop_invalid=drop_invalid,
-                        details=bool(plot) and clock is None,
-                        progress=progress,
-                    )
-            except NotApplicable as error:
-                if spec == methods[-1] and not found:
-                    raise
-                warn(str(error))
-    about, notes = bearings.describe(recording, band_hz, frame, next(iter(found)))
-    region = search_region(recording.layout.array, sector_deg, elevation_deg)
-    heading = recording.heading if heading is None and angles == "compass" else heading
-    view = bearings.View.named(angles, heading, recording.layout.array)
-    result = bearings.Bearings(found, region, about, notes, view, known, clock)
-    _write(result, format)
-    if plot:
-        from robustdoa.recordings.bearing_plots import plot_bearings
+        recording = None if live else open_recording(files, array, **opening)
+        compass = recording_flags.compass(heading, recording)
+        known, search["sector"] = compass.truth(truth), compass.sector(sector)
+        if covariance is None:
+            search |= {"band": band_hz, "drop_invalid": drop_invalid}
+        if recording is None:
+            from robustdoa.cli.live import follow
 
-        plot_bearings(result, plot)
-
-
-def _write(result: Bearings, format: str) -> None:
+            frames = {"frame": frame, "hop": hop}
+            # A reader that has had enough, such as `head`, is no fault.
+            with contextlib.suppress(BrokenPipeError):
+                follow(
+                    output,
+                    array,
+                    opening,
+                    frames,
+                    sources,
+                    methods,
+                    search,
+                    presented,
+                    format,
+                    plot,
+                )
+            return
+        clock = bearings.clock_of(recording, frame, hop)
+        search |= {"details": bool(plot) and clock is None}
+        search |= {"frame": frame, "hop": hop} if covariance is None else {"snapshots": covariance}
+        result = presented(recording, _by_method(recording, sources, methods, search), clock)
     if format == "table":
         terminal.show(result.table())
     elif format == "json":
         sys.stdout.write(result.json())
     else:
         print(*result.notes, sep="\n", file=sys.stderr)
-        sys.stdout.writelines(result.csv())
+        sys.stdout.writelines(result.csv() if format == "csv" else result.json_lines())
+    if plot:
+        from robustdoa.recordings.bearing_plots import plot_bearings
+
+        plot_bearings(result, plot)
+
+
+def _by_method(
+    recording: Recording, sources: str, methods: list[str], options: dict[str, Any]
+) -> dict[str, Estimate]:
+    """A method that does not apply is left out with a warning, unless none does."""
+    found = {}
+    for spec in methods:
+        try:
+            if "snapshots" in options:
+                found[spec] = recording.estimate_covariance(sources, spec, **options)
+                continue
+            with terminal.progress_bar(spec) as progress:
+                found[spec] = recording.estimate(sources, spec, progress=progress, **options)
+        except NotApplicable as error:
+            if spec == methods[-1] and not found:
+                raise
+            warn(str(error))
+    return found

@@ -1,11 +1,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from robustdoa.cli import flags, terminal
+from robustdoa.errors import InputError
 
 
 def simulate(
@@ -20,6 +21,10 @@ def simulate(
     settings: flags.Settings = None,
     seed: flags.Seed = None,
     trial: Annotated[int, Option(metavar="N", help="Which of a study's trials to write.")] = 0,
+    radio: Annotated[
+        Literal["traffic", "splitter"] | None,
+        Option(help="Write a five-channel radio capture instead."),
+    ] = None,
     plugin: flags.Plugin = None,
     debug: flags.Debug = False,
 ) -> None:
@@ -33,6 +38,18 @@ def simulate(
     from robustdoa.study.scenes.design import plain_settings
     from robustdoa.study.scenes.files import load_scenario
 
+    if radio:
+        from robustdoa.recordings.radio.example import example_capture
+
+        for name in given.keys() - {"seed"}:
+            raise InputError(f"--radio writes a fixed scene. Leave out --{name}.")
+        capture, facts = example_capture(radio, abs(seed or 0))
+        save_trial(file, capture, facts)
+        print(
+            f"Wrote {file} and {truth_path(file)}. Read it with --array {facts['array']} "
+            f"--frequency {facts['frequency_hz'] / 1e6:g}MHz --rate {facts['rate_hz'] / 1e6:g}MHz."
+        )
+        return
     with terminal.working(plugin, debug):
         x, truth = api.simulate(scenario, trial=trial, **given)
         scene = plain_settings(load_scenario(scenario, given))

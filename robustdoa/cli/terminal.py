@@ -8,15 +8,18 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 if TYPE_CHECKING:
     from robustdoa.report.formats import Table
 
 
 @contextlib.contextmanager
-def working(plugins: Sequence[Path] | None = None, debug: bool = False) -> Iterator[None]:
-    """Load plugin files, and send whatever any plugin prints, even from C, to standard error."""
+def working(plugins: Sequence[Path] | None = None, debug: bool = False) -> Iterator[IO[str]]:
+    """Load plugin files, and send whatever any plugin prints, even from C, to standard error.
+
+    It yields the real standard output, for results that cannot wait.
+    """
     from robustdoa.registry.plugin_files import load_plugin
 
     if debug:
@@ -24,15 +27,17 @@ def working(plugins: Sequence[Path] | None = None, debug: bool = False) -> Itera
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)
+    output = os.fdopen(kept, "w", encoding="utf-8")
     try:
         with contextlib.redirect_stdout(sys.stderr):
             for path in plugins or ():
                 load_plugin(path)
-            yield
+            yield output
     finally:
         sys.stdout.flush()
         os.dup2(kept, 1)
-        os.close(kept)
+        with contextlib.suppress(BrokenPipeError):
+            output.close()
 
 
 @contextlib.contextmanager

@@ -8,11 +8,12 @@ import numpy as np
 
 from robustdoa.geometry.directions import angles
 from robustdoa.geometry.space import SearchSpace, mirror_plane
-from robustdoa.numerics.linalg import adjoint
 from robustdoa.typing import Vectors
 
-PROBES = 48
+PROBES, PROBE_VALUES = 48, 2**22
 ALIKE = 0.98
+OVERHANG = 0.09
+"""Ground is never level: a region may reach this sine, of 5 degrees, behind the array."""
 
 
 @lru_cache(maxsize=32)
@@ -36,7 +37,7 @@ def ambiguity(space: SearchSpace) -> str | None:
 
 def _mirror_ambiguity(space: SearchSpace) -> str | None:
     mirror = mirror_plane(space.array, space.region)
-    if mirror is None or mirror.side:
+    if mirror is None or mirror.overhang < OVERHANG:
         return None
     shape = "line" if space.dims == 1 else "plane"
     return (
@@ -52,9 +53,10 @@ def _grating_lobe(space: SearchSpace) -> Vectors | None:
     inner = ~space.at_edge(grid.directions, space.beam / density)
     if not inner.any():
         return None
-    for probe in grid.directions[inner][np.linspace(0, inner.sum() - 1, PROBES).astype(int)]:
-        steering = space.steering(probe[None])
-        likeness = grid.quadratic(steering @ adjoint(steering)) / space.array.sensors**2
+    count = min(PROBES, max(4, PROBE_VALUES // len(grid)))
+    probes = grid.directions[inner][np.linspace(0, inner.sum() - 1, count).astype(int)]
+    patterns = grid.beams(space.steering(probes)) / space.array.sensors**2
+    for probe, likeness in zip(probes, patterns, strict=True):
         lobes = grid.peaks(likeness, 4)
         alike = grid.directions[lobes[(lobes >= 0) & inner[lobes] & (likeness[lobes] > ALIKE**2)]]
         distant = alike[((alike - probe) @ space.wavenumbers.T).std(axis=1) > 1]

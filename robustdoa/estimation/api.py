@@ -12,7 +12,7 @@ from robustdoa.estimation.dc_offset import offset_warning
 from robustdoa.estimation.misfit import misfit_warning, with_misfit
 from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan, Sources, report_failures
 from robustdoa.estimation.sector_check import edge_warning, outside_warning
-from robustdoa.estimation.snapshots import checked_snapshots
+from robustdoa.estimation.snapshots import checked_snapshots, covariance_warning
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.layouts import resolve_array
 from robustdoa.model.problem import Problem, search_region
@@ -51,6 +51,8 @@ def estimate(
     if message := ambiguity(problem.space):
         warn(message)
     stack = data.reshape(-1, *data.shape[-2:])
+    if message := covariance_warning(stack):
+        warn(message)
     found, error = plan.attempt(stack)
     report_failures(found, plan.name, "items", error)
     found = with_misfit(stack, found, problem)

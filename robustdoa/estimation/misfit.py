@@ -13,7 +13,7 @@ from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate
 from robustdoa.numerics.linalg import adjoint, covariance, power, pseudo_inverse, trace
 from robustdoa.numerics.peaks import find_nulls
-from robustdoa.numerics.projection import complement, fit_directions
+from robustdoa.numerics.projection import alternate, complement, fit_directions
 from robustdoa.numerics.scatter import spatial_signs
 from robustdoa.typing import Complex, Real, Tensor, Vectors
 
@@ -23,6 +23,7 @@ WARNED_SHARE = 0.1
 """Of many items, a few may exceed the limit by chance."""
 FIRST_LOOK = 1024
 """This many snapshots clear most data."""
+GLOBAL_SEARCH_VALUES = 50_000
 BLOCK_SNAPSHOTS = 2**15
 
 
@@ -53,7 +54,7 @@ def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> st
     if poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
         return None
     where = f" in {poor.sum()} of {poor.size} {what}" if poor.size > 1 else ""
-    causes = ["receivers out of phase (give --calibration)", "channels swapped"]
+    causes = ["receivers out of phase (see robustdoa calibrate)", "channels swapped"]
     causes.append("a wrong spacing or frequency")
     if problem.region.elevation is None and problem.array.ula_step is None:
         causes.append("elevation left out (give --elevation)")
@@ -98,11 +99,25 @@ def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -
             squares += (power(block).sum(axis=0) ** 2).sum()
         values, vectors = np.linalg.eigh(scatter)
         snapshots = values.sum() ** 2 / squares
-        # Noise alone reaches the Marchenko-Pastur edge, and a little more by chance.
-        if snapshots and values[-1] > 1.2 * (1 + np.sqrt(len(x) / snapshots)) ** 2 * values.mean():
+        if _stands_out(values, snapshots):
             count = int(np.isfinite(known[:, 0]).sum())
             return _subspace_misfit(values, vectors, snapshots, count, problem)
     return np.nan
+
+
+def covariance_misfit(r: Complex, snapshots: int, problem: Problem) -> float:
+    """The same for a covariance matrix (L, L)."""
+    values, vectors = np.linalg.eigh(r)
+    if not _stands_out(values, snapshots):
+        return np.nan
+    return _subspace_misfit(values, vectors, snapshots, min(problem.sources, len(r) - 1), problem)
+
+
+def _stands_out(values: Real, snapshots: float) -> bool:
+    """Noise alone reaches the Marchenko-Pastur edge, and a little more by chance."""
+    return bool(
+        snapshots and values[-1] > 1.2 * (1 + np.sqrt(len(values) / snapshots)) ** 2 * values.mean()
+    )
 
 
 def _subspace_misfit(
@@ -118,11 +133,13 @@ def _subspace_misfit(
     forms = np.stack([outside, gains[:, None] * outside * gains])
     steering = space.steering(find_nulls(forms, replace(problem, sources=1)))
     misfits = list((adjoint(steering) @ forms @ steering).real.ravel() / sensors)
-    if count > 1:  # coherent sources make one wavefront
-        wave = vectors[:, -1:]
-        paths = fit_directions(wave @ adjoint(wave), replace(problem, sources=count), 1e-3)
-        misfits.append(power(complement(space.steering(paths)) @ wave).sum())
     # The variance of an eigenvector out of its subspace, three times over.
     weakest = values[strong].min()
     chance = 3 * (~strong).sum() * weakest * noise / (weakest - noise) ** 2 / snapshots
+    if count > 1 and np.nanmin([*misfits, 1]) - chance > MISFIT_LIMIT / 2:
+        # Coherent sources make one wavefront. On a large array the global search is too slow.
+        wave, several = vectors[:, -1:], replace(problem, sources=count)
+        search = alternate if sensors * len(space.grid()) > GLOBAL_SEARCH_VALUES else fit_directions
+        (paths,) = search((wave @ adjoint(wave))[None], several, 1e-3)
+        misfits.append(power(complement(space.steering(paths)) @ wave).sum())
     return float(np.clip(np.nanmin([*misfits, 1]) - chance, 0, 1))

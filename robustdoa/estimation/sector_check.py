@@ -18,7 +18,8 @@ INSPECTED_ITEMS, INSPECTED_SNAPSHOTS = 8, 512
 
 def edge_warning(found: Estimate, problem: Problem) -> str | None:
     """A warning for directions that stopped at a limit which the user set."""
-    if not _is_narrowed(problem):
+    partial_table = not (problem.region.all_round or problem.space.plane_waves)
+    if not (_is_narrowed(problem) or partial_table):
         return None
     offsets = np.subtract.outer(found.azimuths, problem.region.azimuth)
     stopped = int((np.abs(np.sin(offsets / 2)) < 1e-7).sum())

@@ -39,6 +39,16 @@ def checked_snapshots(x: ArrayLike, sensors: int, real: bool = False) -> Tensor:
     return data
 
 
+def covariance_warning(x: Tensor) -> str | None:
+    """A warning for x (items, sensors, snapshots) whose first item is a Hermitian matrix."""
+    if x.shape[1] != x.shape[2] or np.abs(x[0] - x[0].conj().T).max() > 1e-5 * np.abs(x[0]).max():
+        return None
+    return (
+        "The snapshots form a square Hermitian matrix. If that is a covariance, use "
+        "estimate_covariance, or give --covariance."
+    )
+
+
 def any_nonzero(data: Tensor) -> bool:
     """`data.any()`, which the first snapshot nearly always settles."""
     return bool(data[..., 0].any() or data.any())

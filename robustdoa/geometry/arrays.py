@@ -61,7 +61,7 @@ class Array:
         return np.concatenate([1j * TURN * (self.positions @ t.mT) * steering for t in turns], -1)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Array) and np.array_equal(self.positions, other.positions)
+        return type(other) is type(self) and np.array_equal(self.positions, other.positions)
 
     def __hash__(self) -> int:
         return hash(self.positions.tobytes())

@@ -19,6 +19,7 @@ class Manifold(Protocol):
 
     array: Array
     wavenumbers: Real
+    plane_waves: bool
 
     def steering(self, directions: Vectors) -> Complex: ...
 
@@ -53,6 +54,12 @@ class Grid:
         parts = np.concatenate([sums.real, sums.imag, trace / 2], axis=-1)
         values: Real = (2 * parts[..., None, :] @ self._table)[..., 0, :]
         return values
+
+    def beams(self, vectors: Complex) -> Real:
+        """|v^H a|^2 at every point, for the columns v (sensors, count) -> (count, points)."""
+        return np.concatenate(
+            [np.abs(vectors.conj().T @ a) ** 2 for _, a in self._blocks()], axis=1
+        )
 
     def superpose(self, powers: Real) -> Complex:
         """The sum of powers[m] a_m a_m^H over the points: (..., points) -> a covariance."""
@@ -90,7 +97,7 @@ class Grid:
 
     @cached_property
     def _table(self) -> Real | None:
-        if 2 * len(self._baselines) * len(self) > TABLE_VALUES:
+        if 2 * len(self._baselines) * len(self) > TABLE_VALUES or not self._space.plane_waves:
             return None
         phases = self._baselines @ self.directions.T
         return np.concatenate([np.cos(phases), -np.sin(phases), np.ones((1, len(self)))])

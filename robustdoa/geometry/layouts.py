@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from robustdoa.errors import InputError, unknown
 from robustdoa.geometry import arrays
 from robustdoa.geometry.arrays import Array
+from robustdoa.geometry.responses import read_response
 from robustdoa.notation import units
 from robustdoa.notation.specs import keyed_options, parse_spec
 
@@ -49,6 +50,8 @@ def read_layout(given: Array | str | PathLike[str]) -> Layout:
     if isinstance(given, PathLike) or is_file_name(given):
         from robustdoa.geometry.sensor_files import read_positions
 
+        if Path(given).suffix.lower() == ".npz":
+            return Layout(read_response(Path(given)), in_metres=False)
         return Layout(Array(read_positions(Path(given)), label=Path(given).name), in_metres=True)
     return _from_spec(given)
 

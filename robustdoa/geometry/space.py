@@ -12,6 +12,7 @@ from robustdoa.errors import InputError
 from robustdoa.geometry.arrays import Array, principal_axes
 from robustdoa.geometry.directions import TURN, Region, angles, unit_vectors
 from robustdoa.geometry.grid import Grid
+from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.typing import Complex, Mask, Real, Vectors
 
 MAX_GRID_POINTS = 2_000_000
@@ -23,6 +24,9 @@ class SearchSpace(ABC):
     Directions are unit vectors (..., sources, 3). A step has `dims` coordinates a source;
     flattened, the first coordinates of all sources come first.
     """
+
+    plane_waves = True
+    """Whether the steering vector is exp(j wavenumbers . direction)."""
 
     def __init__(self, array: Array, region: Region) -> None:
         self.array, self.region = array, region
@@ -116,6 +120,24 @@ class _Curved(SearchSpace):
         return self.region.clip(directions + sum(moves))
 
 
+class _Measured(_Curved):
+    """A measured response, scaled to a plane wave's length. `wavenumbers` only give distances."""
+
+    plane_waves = False
+
+    def steering(self, directions: Vectors) -> Complex:
+        response = self.array.steering(angles(directions).azimuths)
+        return np.asarray(response / np.sqrt((np.abs(response) ** 2).mean(axis=-2, keepdims=True)))
+
+    def slopes(self, directions: Vectors, steering: Complex) -> Complex:
+        azimuths = angles(directions).azimuths
+        size = np.sqrt((np.abs(self.array.steering(azimuths)) ** 2).mean(axis=-2, keepdims=True))
+        slopes = self.array.steering_slopes(azimuths) / size
+        return np.asarray(
+            slopes - steering * (steering.conj() * slopes).real.mean(axis=-2, keepdims=True)
+        )
+
+
 class _Flat(SearchSpace):
     """Direction cosines along a line or plane of sensors, seen from one side.
 
@@ -174,10 +196,12 @@ class _Line(_Flat):
 
 @lru_cache(maxsize=8)
 def search_space(array: Array, region: Region) -> SearchSpace:
+    if isinstance(array, MeasuredArray):
+        return _Measured(array, region)
     mirror = mirror_plane(array, region)
     if mirror is None or not mirror.side:
         return _Curved(array, region)
-    axes, normal, side = mirror
+    axes, normal, side, _ = mirror
     return (_Line if region.elevation is None else _Flat)(array, region, axes, side * normal)
 
 
@@ -186,19 +210,21 @@ class MirrorPlane(NamedTuple):
     normal: Real
     side: int
     """The side on which the region lies, +1 or -1, or 0 for both."""
+    overhang: float
+    """The sine of the angle by which the region reaches into its lesser side."""
 
 
 def mirror_plane(array: Array, region: Region) -> MirrorPlane | None:
     """The line or plane of an array too flat to tell its two sides apart, else None."""
     size = 2 if region.elevation is None else 3
     extents, axes = principal_axes(array.positions[:, :size])
-    if extents[-1]:
+    if extents[-1] or isinstance(array, MeasuredArray):
         return None
     axes = np.pad(axes, [(0, 0), (0, 3 - size)])
     elevations = np.linspace(*(region.elevation or (0.0, 0.0)), 19)
     heights = unit_vectors(np.linspace(*region.azimuth, 73), elevations[:, None]) @ axes[-1]
     side = int(heights.min() > -2e-3) - int(heights.max() < 2e-3)
-    return MirrorPlane(axes[:-1], axes[-1], side)
+    return MirrorPlane(axes[:-1], axes[-1], side, float(min(heights.max(), -heights.min())))
 
 
 def _east_and_north(directions: Vectors) -> tuple[Vectors, Vectors]:

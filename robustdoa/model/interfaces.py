@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import IO, ClassVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate, map_arrays
 from robustdoa.model.variables import Variable
 from robustdoa.notation.options import validate
-from robustdoa.typing import Complex, Index, Real
+from robustdoa.typing import Complex, Index, Real, Tensor
 
 
 class Component:
@@ -70,6 +70,10 @@ class Estimator(Component, ABC):
     def count_wideband(self, x: Complex, problems: Sequence[Problem]) -> int | None:
         """The source count for the same arguments. None lets the core count bin by bin."""
         return None
+
+    def estimate_covariance(self, r: Complex, problem: Problem, snapshots: int) -> Estimate | Real:
+        """The same as `estimate`, from r = mean x x^H (sensors, sensors) over `snapshots`."""
+        raise NotApplicable("It needs snapshots, not their covariance. Use auto, music or wsf.")
 
     def count_sources(self, x: Complex, problem: Problem) -> Index | None:
         """The source count of each item, at most `problem.sources`. None leaves it to `mdl`."""
@@ -139,6 +143,10 @@ class SourceCounter(Component, ABC):
     def count(self, x: Complex, problem: Problem) -> Index:
         """A count for each item of x (items, sensors, snapshots), at most `problem.sources`."""
 
+    def count_covariance(self, r: Complex, problem: Problem, snapshots: int) -> int:
+        """The count from r = mean x x^H (sensors, sensors) over `snapshots`."""
+        raise NotApplicable("This count needs snapshots, not their covariance. Use mdl.")
+
 
 class Reader(Component, ABC):
     """Opens one file format."""
@@ -152,3 +160,7 @@ class Reader(Component, ABC):
 
         `channels` is the number that the file should hold, or None if that is not known.
         """
+
+    def read_stream(self, stream: IO[bytes], channels: int | None, samples: int) -> Tensor:
+        """The next (samples, channels) of a stream that cannot seek; fewer only at its end."""
+        raise NotApplicable("This format cannot be read from a stream. Use cf32, cs16, cs8 or cu8.")

@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from robustdoa.errors import InputError
-from robustdoa.geometry.arrays import Array, principal_axes
+from robustdoa.geometry.arrays import Array, principal_axes, uca
 from robustdoa.geometry.directions import Region
+from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.geometry.space import SearchSpace, search_space
 
 MAX_APERTURE = 2000
@@ -50,6 +51,8 @@ def search_region(
 def _search_region(
     array: Array, sector: tuple[float, float] | None, elevation: tuple[float, float] | None
 ) -> Region:
+    if isinstance(array, MeasuredArray):
+        return _measured_region(array, sector, elevation)
     _check_geometry(array, elevation is not None)
     if sector is not None:
         low, high = sector
@@ -67,6 +70,20 @@ def _search_region(
     if not -90 <= low < high <= 90:
         raise InputError(f"The elevation range {low:g}:{high:g} must rise, within -90 to 90.")
     return Region(azimuth, (float(np.radians(low)), float(np.radians(high))))
+
+
+def _measured_region(
+    array: MeasuredArray, sector: tuple[float, float] | None, elevation: tuple[float, float] | None
+) -> Region:
+    covered = Region(array.sector)
+    if elevation is not None:
+        raise InputError(
+            f"{array.label} was measured in azimuth only. Leave out the elevation range."
+        )
+    region = covered if sector is None else _search_region(uca(3), sector, None)
+    if not covered.contains(np.linspace(*region.azimuth, 721)).all():
+        raise InputError(f"{array.label} covers only {covered}. Keep the sector within that.")
+    return region
 
 
 def _check_geometry(array: Array, with_elevation: bool) -> None:

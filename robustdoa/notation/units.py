@@ -43,7 +43,13 @@ def band(text: str) -> tuple[float, float]:
     low, colon, high = text.partition(":")
     if not colon:
         raise InputError(f"--band takes LOW:HIGH, as in 500:4000, not '{text}'.")
-    return 0.0 if low.strip() == "0" else hertz(low), hertz(high)
+    return _signed_hertz(low), _signed_hertz(high)
+
+
+def _signed_hertz(text: str) -> float:
+    if re.fullmatch(r"\s*[-+]?0(\.0*)?\s*[a-zA-Z]*\s*", text):
+        return 0.0
+    return -hertz(text.replace("-", "", 1)) if text.strip().startswith("-") else hertz(text)
 
 
 def pair(band: Iterable[float]) -> tuple[float, float]:

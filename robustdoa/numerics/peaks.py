@@ -98,7 +98,7 @@ def _null_depth(matrices: Complex, directions: Vectors, space: SearchSpace) -> L
         phase_slopes.mT @ (overlap.real * phase_slopes) + curvature * np.eye(space.dims)
     )
     determinant = 1 if space.dims == 1 else np.linalg.det(exact)
-    convex = (exact[:, 0, 0] > 0) & (determinant > 0)
+    convex = (exact[:, 0, 0] > 0) & (determinant > 0) & space.plane_waves
     gradient = 2 * (form_steering * slopes).real.sum(axis=1)
     return Local(overlap.real.sum(axis=(1, 2)), gradient, choose(convex, exact, gauss_newton))
 

@@ -92,5 +92,31 @@ def tyler_scatter(
     return scaled
 
 
+def even_noise(r: Complex, rank: int, snapshots: int | None = None) -> Complex:
+    """r (L, L) with its diagonal changed so that every sensor has the mean noise power.
+
+    Factor analysis, R = S + diag(d) with S of that rank, gives the noise d. r stays as it is if
+    the sensors are too few to tell S from d, or if d is as even as chance in `snapshots` leaves it.
+    """
+    sensors, powers = len(r), r.diagonal().real
+    if (sensors - rank) ** 2 < sensors:
+        return r
+    noise = 1 / np.linalg.inv(loaded(r, 1e-9)).diagonal().real.clip(1e-200)
+    for _ in range(100):
+        roots = np.sqrt(noise.clip(1e-6 * powers, powers))
+        values, vectors = np.linalg.eigh(r / np.outer(roots, roots))
+        # The step to the diagonal of R - S, over the share of each sensor that S cannot follow.
+        signal = roots**2 * (power(vectors[:, -rank:]) @ np.maximum(values[-rank:] - 1, 0))
+        step = (powers - signal - roots**2) / np.maximum(
+            1 - power(vectors[:, -rank:]).sum(axis=1), 0.3
+        )
+        noise = np.maximum(roots**2 + step, roots**2 / 4)
+        if np.abs(step / roots**2).max() < 1e-5:
+            break
+    if snapshots and np.abs(noise / noise.mean() - 1).max() < 5 / np.sqrt(snapshots):
+        return r
+    return np.asarray(r + np.diag(noise.mean() - noise))
+
+
 def _whitener(scatter: Complex) -> Complex:
     return np.linalg.inv(np.linalg.cholesky(loaded(scatter, 1e-10)))

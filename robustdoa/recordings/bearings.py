@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,10 +13,12 @@ import numpy as np
 
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.directions import Region, unit_vectors
+from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.model.problem import search_region
 from robustdoa.model.results import Estimate, map_arrays
 from robustdoa.notation import units
 from robustdoa.numerics.matching import match
+from robustdoa.recordings.channel import choose_channel
 from robustdoa.recordings.recording import Recording
 from robustdoa.report.formats import Record, Table, number, plain, to_csv
 from robustdoa.typing import Real, Tensor
@@ -96,15 +99,32 @@ class Bearings:
             whole["results"] = plain(results)
         return json.dumps(whole, indent=None if self.clock else 2, allow_nan=False) + "\n"
 
-    def csv(self) -> Iterator[str]:
+    def json_lines(self) -> Iterator[str]:
+        """An object on one line for each frame and method."""
+        frames = len(self.clock[1]) if self.clock else 1
+        every = {method: self.fields(method) for method in self.found}
+        for frame, (method, fields) in itertools.product(range(frames), every.items()):
+            found = self.found[method]
+            found = map_arrays(found, itemgetter(frame)) if self.clock else found
+            line: Record = {"method": method} | {
+                name: values[frame] for name, values in fields.items()
+            }
+            line |= {self.clock[0]: self.clock[1][frame]} if self.clock else {}
+            line |= {} if found.misfit is None else {"misfit": found.misfit}
+            line |= {} if found.left_out is None else {"left_out": self._left_out(found)}
+            yield json.dumps(plain(line), allow_nan=False) + "\n"
+
+    def csv_columns(self) -> list[str]:
+        names = dict.fromkeys(name for method in self.found for name in self.fields(method))
+        return sorted(names, key=lambda name: name in _LATER_COLUMNS)
+
+    def csv(self, names: Sequence[str] | None = None, header: bool = True) -> Iterator[str]:
         """A row for each method, frame and source, in pieces of bounded size."""
         every = {method: self.fields(method) for method in self.found}
-        names = list(dict.fromkeys(name for fields in every.values() for name in fields))
-        names.sort(key=lambda name: name in _LATER_COLUMNS)
-        columns = _COLUMNS | _LATER_COLUMNS
+        names, columns = names or self.csv_columns(), _COLUMNS | _LATER_COLUMNS
         clock = [self.clock[0]] if self.clock else []
         headers = ["method", *clock, "source", *(columns.get(name, name) for name in names)]
-        yield ",".join(headers) + "\n"
+        yield (",".join(headers) + "\n") * header
         for method, fields in every.items():
             frames, sources = fields["doas_deg"].shape
             for first in range(0, frames, 2048):
@@ -174,6 +194,8 @@ class Bearings:
                     f"{noise.get('discounted_snapshots', 0)} snapshot(s)"
                     + (f" and sensor {sensors}." if sensors else ".")
                 )
+            elif dead := noise.get("discounted_sensors"):
+                yield f"{method} left out sensor {', '.join(map(str, dead))}."
             if not self.clock and (others := self._left_out(found)):
                 yield f"{method} also found {'; '.join(map(self._in_words, others))}."
             if self.truth is not None:
@@ -260,7 +282,21 @@ def describe(
     about |= {"frequency_hz": recording.frequency, "rate_hz": recording.rate, "speed_m_s": None}
     width = np.ptp(recording.layout.array.positions, axis=0).max()
     size = f"{width:.3g} {'m' if recording.layout.in_metres else 'wavelengths'}"
-    notes = [f"{recording.name}: {sensors} sensors over {size}, {snapshots} samples."]
+    size = (
+        "with a measured response"
+        if isinstance(recording.layout.array, MeasuredArray)
+        else f"over {size}"
+    )
+    notes = [f"{recording.name}: {sensors} sensors {size}, {snapshots} samples."]
+    offset = 0.0
+    if band is not None and recording.is_complex:
+        offset, wide, decimation = choose_channel(band, recording.rate, recording.frequency)
+        about["band_hz"] = [
+            (recording.frequency or 0) + offset + side * wide / 2 for side in (-1, 1)
+        ]
+        notes.append(
+            f"Took {wide:g} Hz at {offset:+g} Hz from the carrier, and one sample in {decimation}."
+        )
     notes += recording.notes
     wave = {units.SPEED_OF_LIGHT: " (light)", units.SPEED_OF_SOUND: " (sound in air)"}
     speed = f"wave speed {recording.speed:.9g} m/s{wave.get(recording.speed, '')}"
@@ -270,7 +306,9 @@ def describe(
         notes.append(f"{len(bins)} bins from {bins[0]:.5g} to {bins[-1]:.5g} Hz; {speed}.")
     elif recording.layout.in_metres and recording.frequency:
         about["speed_m_s"] = recording.speed
-        notes.append(f"Wavelength {recording.speed / recording.frequency:.4g} m; {speed}.")
+        notes.append(
+            f"Wavelength {recording.speed / (recording.frequency + offset):.4g} m; {speed}."
+        )
     return about, notes
 
 

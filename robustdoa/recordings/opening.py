@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -66,26 +67,68 @@ def open_recording(
     variables = _variables(paths, reader, variable, count, iq)
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and the other files"
     layout = layout or _stated_layout(name, variables, channels)
+    try:
+        recording = describe_samples(
+            str(paths[0]),
+            variables,
+            layout,
+            variable=variable,
+            sensor_axis=sensor_axis,
+            snapshot_axis=snapshot_axis,
+            channels=channels,
+            frequency=frequency,
+            rate=rate,
+            speed=speed,
+            calibration=calibration,
+            conjugate=conjugate,
+            remove_dc=remove_dc,
+        )
+        if iq:
+            pairing.require_paired(recording.source.variable)
+    except _NotFound as error:
+        paired = not iq and any(pairing.may_hold_pairs(v, layout.array.sensors) for v in variables)
+        message = str(error) if str(paths[0]) in str(error) else f"{name}: {error}"
+        raise InputError(message + f" {pairing.HINT}" * paired) from error
+    return replace(recording, heading=recording.source.variable.heading if array is None else None)
+
+
+class _NotFound(InputError):
+    """The samples could not be found among the variables."""
+
+
+def describe_samples(
+    name: str,
+    variables: Sequence[Variable],
+    layout: Layout,
+    *,
+    variable: str | None = None,
+    sensor_axis: int | None = None,
+    snapshot_axis: int | None = None,
+    channels: Sequence[int] | str | None = None,
+    frequency: float | str | None = None,
+    rate: float | str | None = None,
+    speed: float | None = None,
+    calibration: ArrayLike | File | None = None,
+    conjugate: bool = False,
+    remove_dc: bool = False,
+) -> Recording:
+    """The recording among these variables, by the keywords of `open_recording`."""
     sensors = layout.array.sensors
     selection = Selection(
         sensors, variable, sensor_axis, snapshot_axis, _channels(channels, sensors)
     )
     try:
         samples, notes = find_samples(variables, selection)
-        if iq:
-            pairing.require_paired(samples.variable)
     except InputError as error:
-        paired = not iq and any(pairing.may_hold_pairs(v, sensors) for v in variables)
-        message = str(error) if str(paths[0]) in str(error) else f"{name}: {error}"
-        raise InputError(message + f" {pairing.HINT}" * paired) from error
-
-    name = str(paths[0])
+        raise _NotFound(str(error)) from error
     found, narrowband = samples.variable, pairing.is_complex(samples.variable)
     _warn_of_conflicts(samples, layout, narrowband)
-    if narrowband and frequency is not None and not layout.in_metres:
+    stated_rate = _given_or_stored("sample rate", rate, found.sample_rate)
+    # With a sample rate, the carrier places a band or a scan even for an array in wavelengths.
+    if narrowband and frequency is not None and not layout.in_metres and rate is None:
         warn(
-            f"The frequency has no effect, because {layout.array.label} is in wavelengths. "
-            "For metres, add the unit, as in spacing=0.35m."
+            f"The frequency has no effect, because {layout.array.label} is in "
+            "wavelengths. For metres, add the unit, as in spacing=0.35m."
         )
     usual_speed = units.SPEED_OF_LIGHT if narrowband else units.SPEED_OF_SOUND
     return Recording(
@@ -94,13 +137,12 @@ def open_recording(
         layout=layout,
         is_complex=narrowband,
         frequency=_given_or_stored("frequency", frequency, found.frequency),
-        rate=_given_or_stored("sample rate", rate, found.sample_rate),
+        rate=stated_rate,
         speed=usual_speed if speed is None else units.speed(speed),
         gains=None if calibration is None else _gains(calibration, sensors),
         conjugate=conjugate,
         remove_dc=remove_dc,
         notes=tuple(notes),
-        heading=found.heading if array is None else None,
     )
 
 

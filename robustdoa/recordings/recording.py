@@ -4,31 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from robustdoa.errors import InputError, NotApplicable, describe, warn
+from robustdoa.errors import InputError, warn
 from robustdoa.estimation.ambiguity import ambiguity
-from robustdoa.estimation.dc_offset import offset_warning
-from robustdoa.estimation.misfit import misfit_warning, with_misfit
+from robustdoa.estimation.covariances import estimate_covariance
 from robustdoa.estimation.plans import (
     DEFAULT_METHOD,
     Method,
     Plan,
     Sources,
-    report_failures,
     resolve_estimator,
 )
-from robustdoa.estimation.sector_check import edge_warning, outside_warning
-from robustdoa.estimation.snapshots import require_complex
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.layouts import Layout
+from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.memory import require_memory
 from robustdoa.model.problem import Problem, search_region
 from robustdoa.model.results import Estimate, concatenate, map_arrays
 from robustdoa.notation import units
 from robustdoa.recordings import iq
+from robustdoa.recordings.channel import choose_channel, filtered
 from robustdoa.recordings.health import Health
+from robustdoa.recordings.runs import Planner, Run
 from robustdoa.recordings.samples import Samples
 from robustdoa.recordings.wideband.plan import WidebandPlan
 from robustdoa.recordings.wideband.stft import Analysis, default_band, plan_analysis
@@ -105,13 +105,19 @@ class Recording:
     ) -> Estimate:
         """Directions (sources,), or (frames, sources) with `frame` or stored frames.
 
-        `frame` and `hop` count samples. `band` is in Hz, for real data. `drop_invalid` leaves
-        out snapshots with NaN or infinity. The other arguments are those of `rd.estimate`.
+        `frame` and `hop` count samples. `band` is in Hz; on IQ data it picks one `channel`.
+        `drop_invalid` leaves out snapshots with NaN or infinity. The other arguments are those
+        of `rd.estimate`.
         """
         if hop is not None and frame is None:
             raise InputError("--hop is the step between frames. Give --frame too.")
         length = self.source.snapshots if frame is None else frame
-        starts, samples = self.frame_starts(length, hop), length * self.shape[1]
+        starts, own = self.frame_starts(length, hop), self
+        if band is not None and self.is_complex:
+            own = self.channel(band)
+            factor = round((self.rate or 1) / (own.rate or 1))
+            starts, length = starts // factor, max(1, length // factor)
+        samples = length * self.shape[1]
         cure = "Estimate it frame by frame, as with --frame 4096."
         if samples > MAX_FRAME_SAMPLES:
             raise InputError(
@@ -120,9 +126,10 @@ class Recording:
             )
         require_memory(BYTES_A_SAMPLE * samples, f"{self.name}: one estimate", cure)
         whole = frame is None and self.source.frames == 1
-        run = _Run(self, self._planner(method, sources, sector, elevation, band, details), length)
+        planner = own._planner(method, sources, sector, elevation, band, details)
+        run = Run(self.name, self.source.channels, planner, length)
         parts, done, total = [], 0, len(starts) * self.source.frames
-        for frames in self._blocks(starts, length, run.health):
+        for frames in own._blocks(starts, length, run.health):
             found = run.estimate(frames, drop_invalid)
             if not (whole or details):
                 # What has a value for each snapshot would grow with the file.
@@ -135,6 +142,39 @@ class Recording:
         run.report(found)
         return map_arrays(found, lambda array: array[0]) if whole else found
 
+    def estimate_covariance(
+        self, sources: Sources, method: Method = DEFAULT_METHOD, *, snapshots: int, **search: Any
+    ) -> Estimate:
+        """`rd.estimate_covariance` on a file of matrices, opened with `sensor_axis=-2`."""
+        matrices = np.asarray(self.samples())
+        if self.gains is not None and matrices.shape[-1] == len(self.gains):
+            matrices = matrices * np.outer(self.gains, self.gains.conj())
+        matrices = matrices.conj() if self.conjugate else matrices
+        return estimate_covariance(
+            matrices, self.array_at(0), sources, method, snapshots=snapshots, **search
+        )
+
+    def channel(self, band: Sequence[float]) -> Recording:
+        """The recording of one band of IQ data, given in Hz or in offsets from the carrier."""
+        offset, width, decimation = choose_channel(units.pair(band), self.rate, self.frequency)
+        assert self.rate is not None
+        # In the opposite sign convention, the spectrum is mirrored too.
+        centre = (-offset if self.conjugate else offset) / self.rate
+        return replace(
+            self,
+            source=filtered(self.source, centre, width / self.rate, decimation),
+            layout=Layout(self.array_at(offset), in_metres=False),
+            frequency=self.frequency and self.frequency + offset,
+            rate=self.rate / decimation,
+        )
+
+    def array_at(self, offset: float) -> Array:
+        """The array in wavelengths, that many Hz from the carrier."""
+        array, carrier = self.layout.array, self.frequency
+        if self.layout.in_metres or not (carrier and offset) or isinstance(array, MeasuredArray):
+            return self.layout.at(None if carrier is None else self.speed / (carrier + offset))
+        return Array(array.positions, carrier / (carrier + offset), array.label)
+
     def analysis(
         self, band: Sequence[float] | None, length: int, method: Method = DEFAULT_METHOD
     ) -> Analysis:
@@ -146,7 +186,7 @@ class Recording:
             )
         array = self.layout.array
         if not self.layout.in_metres:
-            if self.frequency is None:
+            if self.frequency is None or isinstance(array, MeasuredArray):
                 raise InputError(
                     f"{self.name} is wideband, so the array needs lengths in metres, as in "
                     "uca:6:radius=45mm, or a positions file."
@@ -170,13 +210,11 @@ class Recording:
         def wideband(length: int) -> tuple[Plan | WidebandPlan, Callable[[Tensor], Complex]]:
             analysis = self.analysis(band, length, method)
             plan = WidebandPlan.of(analysis, method, sources, sector, elevation, details)
-            return plan, self._corrected
+            return plan, self.corrected
 
         if not self.is_complex:
             return wideband
-        if band is not None:
-            raise InputError(f"--band is for real signals, and {self.name} holds IQ. Leave it out.")
-        array = self.layout.at(None if self.frequency is None else self.speed / self.frequency)
+        array = self.array_at(0)
         problem = Problem(array, 1, search_region(array, sector, elevation), details)
         if message := ambiguity(problem.space):
             warn(message)
@@ -184,9 +222,10 @@ class Recording:
             warn(
                 "The array spans under 0.01 wavelengths. Check its units, --frequency and --speed."
             )
-        return lambda length: (Plan.of(method, sources, problem, length), self._corrected)
+        return lambda length: (Plan.of(method, sources, problem, length), self.corrected)
 
-    def _corrected(self, x: Complex) -> Complex:
+    def corrected(self, x: Complex) -> Complex:
+        """x (..., sensors, snapshots) after `remove_dc`, the calibration and `conjugate`."""
         if self.remove_dc and self.is_complex:
             x = x - x.mean(axis=-1, keepdims=True)
         x = x if self.gains is None else x * self.gains[:, None]
@@ -203,79 +242,9 @@ class Recording:
                 block = self.source.read(stored, int(own[0]), int(own[-1]) + length)
                 health.inspect(block)
                 windows = np.lib.stride_tricks.sliding_window_view(block, length, axis=1)
-                held.append(windows[:, ::hop].swapaxes(0, 1))
+                held.append(windows[:, own - own[0] if len(own) > 1 else slice(1)].swapaxes(0, 1))
                 if sum(map(len, held)) >= size:
                     yield held[0] if len(held) == 1 else np.concatenate(held)
                     held = []
         if held:
             yield np.concatenate(held)
-
-
-Planner = Callable[[int], tuple[Plan | WidebandPlan, Callable[[Tensor], Complex]]]
-"""For frames of a length: the plan, and what turns the frames into its input."""
-
-
-class _Run:
-    """One pass over a recording, and what there is to say about it afterwards."""
-
-    def __init__(self, recording: Recording, planner: Planner, length: int) -> None:
-        self.name, self.planner, self.is_complex = recording.name, planner, recording.is_complex
-        self.plan, self.prepare = planner(length)
-        self.health = Health(recording.source.channels)
-        self.frames = self.dropped = 0
-        self.looked_outside = False
-        self.offset: str | None = None
-        self.outside: str | None = None
-
-    def estimate(self, frames: Tensor, drop_invalid: bool) -> Estimate:
-        valid = np.asarray(np.isfinite(frames).all(axis=1))
-        if not valid.all() and not drop_invalid:
-            frame, snapshot = np.argwhere(~valid)[0]
-            where = f" of frame {self.frames + frame}" if self.frames or len(frames) > 1 else ""
-            raise InputError(
-                f"{self.name} has NaN or infinite samples in {(~valid).sum()} snapshot(s), the "
-                f"first at snapshot {snapshot}{where}. Leave them out with --drop-invalid."
-            )
-        self.frames += len(frames)
-        self.dropped += int((~valid).sum())
-        if self.is_complex and valid.all() and frames.any():
-            require_complex(frames, f"The samples in {self.name}")
-        if isinstance(self.plan, WidebandPlan):
-            # Cutting samples out would splice the waveform; silence keeps its timing.
-            whole = frames if valid.all() else np.where(valid[:, None], frames, 0)
-            return self.plan.run(whole, self.prepare)
-        if valid.all():
-            return self._narrowband(self.plan, self.prepare(frames))
-        return concatenate(
-            [self._estimate_one(x[:, keep]) for x, keep in zip(frames, valid, strict=True)]
-        )
-
-    def report(self, found: Estimate) -> None:
-        if self.dropped:
-            warn(f"Left out {self.dropped} snapshot(s) with NaN or infinite samples.")
-        try:
-            report_failures(found, self.plan.name, "frames")
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from error
-        self.health.report()
-        for alias in self.plan.warnings if isinstance(self.plan, WidebandPlan) else ():
-            warn(alias)
-        message = self.offset or edge_warning(found, self.plan.problem) or self.outside
-        if message := message or misfit_warning(found, self.plan.problem, "frames"):
-            warn(message)
-
-    def _estimate_one(self, x: Complex) -> Estimate:
-        try:
-            if not x.size:
-                raise NotApplicable("No valid snapshot is left.")
-            plan, prepare = self.planner(x.shape[1])
-        except NotApplicable as error:
-            return Estimate(np.empty((1, 0)), failure=np.array([describe(error)]))
-        return self._narrowband(plan, prepare(x[None]))
-
-    def _narrowband(self, plan: Plan | WidebandPlan, x: Complex) -> Estimate:
-        found = with_misfit(x, plan.run(x), plan.problem)
-        self.offset = self.offset or offset_warning(x, found, plan.problem)
-        if not self.looked_outside:
-            self.looked_outside, self.outside = True, outside_warning(x, plan.problem)
-        return found

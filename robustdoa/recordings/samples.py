@@ -136,7 +136,7 @@ def _pick_sensor_axis(variable: Variable, selection: Selection) -> int:
     if len(axes) > 1:
         raise InputError(
             f"In the shape {shape}, the axes {', '.join(map(str, axes))} could each be the "
-            "sensors. Pick one with --sensor-axis."
+            "sensors. Pick one with --sensor-axis, or for a covariance matrix give --covariance."
         )
     if not axes:
         fixed = variable.sensor_axis

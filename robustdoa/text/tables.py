@@ -79,8 +79,8 @@ def read_table(path: Path, max_bytes: int) -> NumberTable:
     names = _header(above, split, width, labels, _counts_rows(values))
     if names and len(names) != width:
         raise InputError(
-            f"{path}: the header names {len(names)} column(s), {', '.join(names[:8])}, and the rows "
-            f"have {width} value(s). Fill in or remove a column, or mend the header."
+            f"{path}: the header names {len(names)} column(s), {', '.join(names[:8])}, and the "
+            f"rows have {width} value(s). Fill in or remove a column, or mend the header."
         )
     header = [names[column] for column in kept] if names else []
     numbers = np.array([number for number, _ in body])

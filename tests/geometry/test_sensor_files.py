@@ -80,7 +80,7 @@ def test_positions_read_the_same_however_saved(saved, content):
         ("0,1,2,3\n0,0,1,1\n", "4 column"),
         ("1,0,0\n2,0.5,0\n3,1,0.2\n", "may be x or the sensor's number"),
         ("x_in,y_in\n0,0\n1,0\n", "unit 'in'"),
-        ("sensor,north,east\n0,1,\n1,2,\n", "the header names 3 column"),
+        ("sensor,north,east\n0,1.5,\n1,2,\n", "the header names 3 column"),
         ("north,east\n5,0,1\n2,2,0\n", "the header names 2 column"),
         ("across,along\n0,0\n1,0\n", "'across' is not known"),
         ("x,y,hgt\n0,0,0\n1,0,1\n", "'hgt' is not known"),

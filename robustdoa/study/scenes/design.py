@@ -14,6 +14,7 @@ from robustdoa.estimation.ambiguity import ambiguity
 from robustdoa.estimation.plans import DEFAULT_COUNTER, Plan, method_name, resolve_estimator
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.layouts import is_file_name
+from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.model.problem import Problem
 from robustdoa.notation.specs import changed_options
 from robustdoa.registry.entries import registry, resolve
@@ -157,6 +158,9 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
+    if isinstance(value, MeasuredArray):
+        table = value.azimuths.tobytes() + value.responses.round(9).tobytes()
+        return f"measured:{hashlib.sha256(table).hexdigest()[:12]}"
     if isinstance(value, Array):
         return _plain(value.positions)
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:

@@ -12,6 +12,7 @@ from robustdoa.estimation.plans import method_name
 from robustdoa.geometry.arrays import Array, principal_axes
 from robustdoa.geometry.directions import Region
 from robustdoa.geometry.layouts import read_layout
+from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.model.draws import NoiseDraw, Truth
 from robustdoa.model.interfaces import NoiseModel
 from robustdoa.model.problem import search_region
@@ -48,6 +49,8 @@ class Scene:
     @classmethod
     def of(cls, scenario: Scenario) -> Scene:
         array, noise = scenario_array(scenario), resolve("noise", scenario.noise)
+        if scenario.position_error and isinstance(array, MeasuredArray):
+            raise InputError("A measured response has no positions. Leave out position_error.")
         elevation = scenario.elevation
         if elevation is None and directions.wants_elevation(scenario.doas, scenario.elevations):
             elevation = (

@@ -1,0 +1,71 @@
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+from typing import Annotated
+
+from robustdoa.cli import flags, recording_flags, terminal
+from robustdoa.cli.flags import text
+from robustdoa.notation import units
+
+
+def scan(
+    files: recording_flags.Files,
+    array: recording_flags.Array = None,
+    frequency: recording_flags.Frequency = None,
+    rate: recording_flags.Rate = None,
+    calibration: recording_flags.Calibration = None,
+    method: Annotated[str, text("SPEC", "What finds each bearing. Default: auto.")] = "auto",
+    fft: Annotated[
+        int | None, text("N", "Samples a frame. Default: bins of about 1.2 kHz.")
+    ] = None,
+    sector: recording_flags.Sector = None,
+    elevation: flags.Elevation = None,
+    angles: recording_flags.Angles = "azimuth",
+    heading: recording_flags.Heading = None,
+    speed: recording_flags.Speed = None,
+    reader: recording_flags.Reader = None,
+    channels: recording_flags.Channels = None,
+    variable: recording_flags.Variable = None,
+    sensor_axis: recording_flags.SensorAxis = None,
+    conjugate: recording_flags.Conjugate = False,
+    iq: recording_flags.Iq = False,
+    plot: flags.Plot = None,
+    format: flags.Format = "table",
+    plugin: flags.Plugin = None,
+    debug: flags.Debug = False,
+) -> None:
+    """List every transmission in an IQ capture, with its bearing."""
+    opening = recording_flags.opening(locals())
+    from robustdoa.recordings import bearings
+    from robustdoa.recordings.opening import open_recording
+    from robustdoa.recordings.radio import scanning, transmissions
+    from robustdoa.report.figures import SUFFIXES
+    from robustdoa.report.formats import to_json
+    from robustdoa.report.saving import check_destination
+
+    if plot:
+        check_destination(plot, SUFFIXES)
+    with terminal.working(plugin, debug), terminal.progress_bar("scan") as progress:
+        recording = open_recording(files, array, **opening)
+        compass = recording_flags.compass(heading, recording)
+        found = scanning.scan(
+            recording,
+            method,
+            sector=compass.sector(sector),
+            elevation=None if elevation is None else units.limits(elevation, "--elevation"),
+            fft=fft,
+            progress=progress,
+        )
+    found = replace(found, _view=recording_flags.view(angles, heading, recording))
+    about, notes = bearings.describe(recording, None, None, method)
+    notes += ["Frequencies are offsets, as no --frequency was given."] * (not recording.frequency)
+    if format == "table":
+        terminal.show(transmissions.scan_table(found, notes))
+    elif format == "json":
+        sys.stdout.write(to_json({"transmissions": found.records, **about, "notes": notes}))
+    else:
+        print(*notes, sep="\n", file=sys.stderr)
+        sys.stdout.write(transmissions.scan_csv(found))
+    if plot:
+        found.plot(plot)

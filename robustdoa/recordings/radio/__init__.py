@@ -1,0 +1,1 @@
+"""From a raw radio capture to transmitters: scanning, calibration and live input."""

@@ -1,0 +1,153 @@
+"""`calibrate`: each receiver's gain and phase, from one known wave.
+
+Shapes: L sensors.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from robustdoa.errors import InputError, warn
+from robustdoa.numerics.linalg import adjoint, power, typical
+from robustdoa.numerics.scatter import even_noise
+from robustdoa.recordings.health import Health
+from robustdoa.recordings.recording import Recording
+from robustdoa.report.saving import check_destination, write_atomically
+from robustdoa.typing import Complex
+
+SUFFIXES = (".csv", ".txt", ".npy")
+BLOCK_SAMPLES = 2**16
+CLICK_RATIO = 10.0
+"""A snapshot counts for no more than this many usual ones."""
+MOST_PHASE_ERROR_DEG = 5.0
+MOST_UNEXPLAINED = 0.04
+"""A second wave of this share of the power can turn a phase by a few degrees."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `calibrate` returns. Pass its `gains`, or the file that it saves, as `calibration`."""
+
+    gains: Complex
+    """The factor for each sensor, (L,). The first has the phase 0."""
+    explained: float
+    """The share of the sensors' correlation that one wave explains."""
+    snr_db: float
+    phase_error_deg: float
+    """The standard error of the least certain phase."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the gains as .csv, .txt or .npy."""
+        check_destination(Path(path), SUFFIXES)
+        content = io.BytesIO()
+        if Path(path).suffix.lower() == ".npy":
+            np.save(content, self.gains)
+        else:
+            rows = np.column_stack(
+                [range(len(self.gains)), np.abs(self.gains), np.angle(self.gains, deg=True)]
+            )
+            np.savetxt(
+                content,
+                rows,
+                ["%d", "%.6f", "%.4f"],
+                ",",
+                header="sensor,gain,phase_deg",
+                comments="",
+            )
+        write_atomically(Path(path), content.getvalue())
+
+
+def calibrate(
+    recording: Recording,
+    truth: float | None = None,
+    *,
+    elevation: float = 0.0,
+    band: Sequence[float] | None = None,
+) -> Calibration:
+    """The gains that make the recording's one wave what it should be.
+
+    `truth` and `elevation` are a beacon's direction in degrees. With no `truth`, a splitter fed
+    every receiver the same signal. `band` picks one channel, as in `Recording.estimate`.
+    """
+    if not recording.is_complex:
+        raise InputError(
+            f"{recording.name} holds real samples, and calibration needs IQ. See --iq."
+        )
+    recording = recording if band is None else recording.channel(band)
+    expected = np.ones(recording.shape[1], complex)
+    if truth is not None:
+        expected = recording.array_at(0).steering(np.radians(truth), np.radians(elevation))[:, 0]
+    scatter, snapshots = _scatter(recording)
+    try:
+        wave, explained, snr, phase_error = _one_wave(scatter, snapshots)
+    except InputError as error:
+        raise InputError(f"{recording.name} cannot calibrate: {error}") from None
+    if len(wave) < 3:
+        warn("Two sensors cannot show a second source. Make sure that the capture has only one.")
+    # The gains apply before --conjugate does.
+    gains = (expected.conj() if recording.conjugate else expected) / wave
+    gains *= np.exp(-1j * np.angle(gains[0]) - np.log(np.abs(gains)).mean())
+    return Calibration(gains, explained, float(10 * np.log10(snr)), phase_error)
+
+
+def _scatter(recording: Recording) -> tuple[Complex, float]:
+    """The covariance without DC offsets and clicks, and the snapshots that it is worth."""
+    stored, sensors, samples = recording.shape
+    scatter, total, squares = np.zeros((sensors, sensors), complex), 0.0, 1e-300
+    health, edges = (
+        Health(recording.source.channels),
+        np.linspace(0, samples, 2 + samples // BLOCK_SAMPLES),
+    )
+    for frame, k in np.ndindex(stored, len(edges) - 1):
+        x = recording.source.read(frame, int(edges[k]), int(edges[k + 1])).astype(complex)
+        health.inspect(x)
+        x = x[:, np.isfinite(x).all(axis=0) & x.any(axis=0)]
+        if x.size:
+            energy = power(x).sum(axis=0)
+            weights = np.minimum(CLICK_RATIO * typical(energy) / energy, 1)
+            x -= (x @ weights)[:, None] / weights.sum()
+            scatter += (x * weights) @ adjoint(x)
+            total, squares = total + weights.sum(), squares + (weights**2).sum()
+    health.report()
+    return scatter, total**2 / squares
+
+
+def _one_wave(scatter: Complex, snapshots: float) -> tuple[Complex, float, float, float]:
+    """The w of R = w w^H + diag(noise); the share that it explains; its SNR; its phases' error."""
+    sizes = np.sqrt(scatter.diagonal().real)
+    if not (sizes > 1e-6 * sizes.max()).all() or snapshots < 2:
+        raise InputError("a channel is silent or constant. Check the cables, or use --channels.")
+    correlation = scatter / np.outer(sizes, sizes)
+    values, vectors = np.linalg.eigh(even_noise(correlation, 1))
+    floor = values[:-1].mean()
+    wave = vectors[:, -1] * np.sqrt(max(values[-1] - floor, 0))
+    shares = np.minimum(power(wave), 1 - 1e-9)
+    snr = shares / (1 - shares)
+    others = snr.sum() - snr + 1e-30
+    phase_error = float(
+        np.degrees(np.sqrt(((1 + 1 / others) / (2 * snapshots * snr + 1e-30)).max()))
+    )
+    chance = 4 * np.sqrt(len(wave) / snapshots)
+    if phase_error > MOST_PHASE_ERROR_DEG or np.linalg.eigvalsh(correlation)[-1] < 1 + chance:
+        raise InputError(
+            "no one signal stands out of the noise in every channel. Raise it, record longer or "
+            "pick its channel with --band. A carrier at 0 Hz is lost with the DC offset: "
+            "tune beside it."
+        )
+    # A second wave may also pass for uneven noise, which a second eigenvalue then shows.
+    plain = np.linalg.eigvalsh(correlation)
+    second = (plain[-2] - plain[0] - chance * plain[0]) / plain[-1] if len(wave) == 3 else 0
+    residual = np.triu(correlation - np.outer(wave, wave.conj()), 1)
+    left = np.linalg.norm(residual) / np.linalg.norm(np.triu(correlation, 1))
+    if max(left - chance * floor / values[-1], second) > MOST_UNEXPLAINED:
+        raise InputError(
+            f"one wave leaves {max(left, second):.0%} of the correlation unexplained, so there "
+            "is a second source. Switch it off, or pick the beacon's channel with --band."
+        )
+    return wave * sizes, float(1 - left), float(snr.mean()), phase_error
