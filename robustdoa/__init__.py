@@ -18,7 +18,7 @@ _HOMES = {
     "recordings.radio.transmissions": ["Scan", "Transmission"],
     "recordings.radio.calibration": ["Calibration", "calibrate"],
     "recordings.radio.live": ["estimate_stream"],
-    "geometry.arrays": ["Array", "sparse_line", "uca", "ula", "ura"],
+    "geometry.arrays": ["Array", "coprime", "nested", "sparse_line", "uca", "ula", "ura"],
     "model.draws": ["NoiseDraw", "Truth"],
     "errors": ["DoaWarning", "InputError", "NotApplicable"],
     "estimation.api": ["estimate"],
@@ -73,6 +73,7 @@ __all__ = [
     "bound",
     "calibrate",
     "compare",
+    "coprime",
     "estimate",
     "estimate_covariance",
     "estimate_stream",
@@ -80,6 +81,7 @@ __all__ = [
     "hookimpl",
     "load_plugin",
     "load_study",
+    "nested",
     "open_recording",
     "option",
     "scan",
@@ -94,7 +96,7 @@ if TYPE_CHECKING:
     from robustdoa.errors import DoaWarning, InputError, NotApplicable
     from robustdoa.estimation.api import estimate
     from robustdoa.estimation.covariances import estimate_covariance
-    from robustdoa.geometry.arrays import Array, sparse_line, uca, ula, ura
+    from robustdoa.geometry.arrays import Array, coprime, nested, sparse_line, uca, ula, ura
     from robustdoa.geometry.directions import Region
     from robustdoa.geometry.responses import MeasuredArray
     from robustdoa.model.draws import NoiseDraw, Truth

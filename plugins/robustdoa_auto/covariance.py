@@ -10,27 +10,39 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
+from robustdoa_auto.intervals import PHASE_WEIGHT
 from robustdoa_auto.selection import MODEL_ERROR, emitter_cost
 
 MOST_FOR_GLOBAL_SEARCH = 3
 
 
 def estimate(r: Complex, problem: rd.Problem, snapshots: int) -> rd.Estimate:
-    """Stochastic maximum likelihood, from a least-squares start and from MUSIC's.
+    """MUSIC's directions, unless maximum likelihood gains more than any model's error.
 
-    MUSIC's leads to point sources, so it stands unless the other is likelier by more than any
-    model's error, as with coherent sources. Otherwise a broad source could displace a point.
+    For uncorrelated point sources the two agree. The likelihood is needed for correlated ones, but
+    on a real instrument it also moves directions to explain broad sources and flaws.
     """
     space, scale = problem.space, float(nx.trace(r)) / len(r)
     r = r / scale
     noise = np.linalg.eigh(r).eigenvectors[:, : -problem.sources]
-    starts = np.stack(
-        [_least_squares(r, problem), nx.find_nulls(noise @ nx.adjoint(noise), problem)]
-    )
-    starts = starts[np.isfinite(starts).all(axis=(1, 2))]
+    nulls = nx.find_nulls(noise @ nx.adjoint(noise), problem)
+    complete = bool(np.isfinite(nulls).all())
+    starts = np.stack([_least_squares(r, problem), *[nulls] * complete])
     fit = nx.refine_stochastic(np.stack([r] * len(starts)), starts, space)
-    likeliest = 0 if fit.cost[0] < fit.cost[-1] - MODEL_ERROR else -1
-    return _described(r, fit.directions[likeliest], snapshots, scale, space)
+    directions = fit.directions[fit.cost.argmin()]
+    if (
+        complete
+        and _cost(r, space.steering(nulls)) < _cost(r, space.steering(directions)) + MODEL_ERROR
+    ):
+        directions = nulls
+    return _described(r, directions, snapshots, scale, space)
+
+
+def _cost(r: Complex, steering: Complex) -> float:
+    """Minus the log-likelihood a snapshot: ln det(P R P + sigma^2 (I - P))."""
+    outside, (sensors, count) = nx.complement(steering), steering.shape
+    inside, noise = np.eye(sensors) - outside, nx.trace(outside @ r) / (sensors - count)
+    return float(np.linalg.slogdet(nx.loaded(inside @ r @ inside + noise * outside)).logabsdet)
 
 
 def _least_squares(r: Complex, problem: rd.Problem) -> Vectors:
@@ -95,8 +107,9 @@ def _errors(
     errors = nx.power(outside @ r @ nx.adjoint(nx.pseudo_inverse(steering))).sum(axis=0) / powers**2
     chance = (sensors - count) * noise * (powers + noise / sensors) / (snapshots * powers**2)
     freedom = max(2 * (sensors - count) - space.dims, 1)
-    excess = np.maximum(errors - chance * (1 + 2 / np.sqrt(sensors - count)), 0)
-    variances = 2 * excess / freedom * (stdtrit(freedom, 0.975) / 1.96) ** 2
+    excess = np.maximum(errors - chance * (1 + 0.5 / np.sqrt(sensors - count)), 0)
+    # Only phase errors move a direction, and they may be all of e.
+    variances = 4 * PHASE_WEIGHT * excess / freedom * (stdtrit(freedom, 0.975) / 1.96) ** 2
     array = np.linalg.inv(
         nx.loaded(nx.pair_up(curvature, np.diag(1 / (variances + 1e-30)) + 0j), 0)
     )

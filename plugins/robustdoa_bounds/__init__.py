@@ -2,8 +2,9 @@
 
 import robustdoa as rd
 from robustdoa_bounds.cramer_rao import DeterministicCrb, HeavyTailedCrb, StochasticCrb
+from robustdoa_bounds.uncorrelated import UncorrelatedCrb
 
-__all__ = ["DeterministicCrb", "HeavyTailedCrb", "StochasticCrb"]
+__all__ = ["DeterministicCrb", "HeavyTailedCrb", "StochasticCrb", "UncorrelatedCrb"]
 
 
 @rd.hookimpl
@@ -12,4 +13,5 @@ def robustdoa_bounds() -> dict[str, type[rd.Bound]]:
         "crb-deterministic": DeterministicCrb,
         "crb-stochastic": StochasticCrb,
         "crb-heavy-tailed": HeavyTailedCrb,
+        "crb-uncorrelated": UncorrelatedCrb,
     }

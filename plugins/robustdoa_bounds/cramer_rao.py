@@ -67,5 +67,7 @@ def _deterministic(truth: rd.Truth, information: float) -> Real:
 
 def _white_bound(steering: Complex, slopes: Complex, energy: Complex) -> Real:
     """(2 Re(Z^H (I - P_D) Z * E^T))^-1, for slopes Z (sensors, angles) and E (sources, sources)."""
+    if steering.shape[1] >= len(steering):
+        raise rd.NotApplicable("It is infinite unless the sensors outnumber the sources.")
     projected = nx.complement(steering) @ slopes
     return nx.invert_fisher(nx.pair_up(nx.adjoint(projected) @ projected, energy))

@@ -18,6 +18,8 @@ from robustdoa_mixture.steps import Parameters
 LOCAL_TOLERANCE = 5e-3
 # The directions creep for as long as the variances fall, so this last move counts as converged.
 SETTLED = np.radians(1e-3)
+PAPER_ITERATIONS = 60
+QUIET_SHARE = 0.1
 
 
 class State(NamedTuple):
@@ -30,7 +32,12 @@ class State(NamedTuple):
 class Ecm(rd.BatchEstimator):
     """Expectation-conditional maximisation in Gaussian noise plus clutter (Gong, section 3)."""
 
-    iterations: Annotated[int, rd.option("the most iterations", ge=1, le=1_000_000)] = 60
+    iterations: Annotated[
+        int | None,
+        rd.option(
+            "the most iterations; by default 60, or fewer by the noise floor", ge=1, le=1_000_000
+        ),
+    ] = None
     alpha1: Annotated[float, rd.option("the step of sigma^2 in eq. 17c", ge=0, le=1)] = 0.1
     init: Annotated[
         Literal["data", "paper"],
@@ -70,22 +77,26 @@ class Ecm(rd.BatchEstimator):
         default_tolerance = 1e-5 if self.init == "data" else 0.0
         tolerance = np.radians(default_tolerance if self.tolerance is None else self.tolerance)
         least_power = steps.FLOOR**2 * nx.power(x).mean(axis=(1, 2))
-        history = _History(x, scale, problem, self.iterations) if problem.details else None
+        limit, first = self.iterations or PAPER_ITERATIONS, self._initial(x, problem)
+        paper_rule = (
+            self.init == "paper" or self.iterations or self.start or self.tolerance is not None
+        )
+        floor = np.zeros(len(x)) if paper_rule else _noise_floor(x, first.directions, problem)
+        history = _History(x, scale, problem, limit) if problem.details else None
         searches = self._searches(problem)
 
-        def step(data: tuple[Complex, Real], state: State) -> tuple[State, Mask]:
+        def step(data: tuple[Complex, Real, Real], state: State) -> tuple[State, Mask]:
             search = searches.pop(0) if len(searches) > 1 else searches[0]
-            x, least_power = data
+            x, least_power, floor = data
             phi = self._iterate(x, state.phi, problem, search)
             phi = phi._replace(noise_power=np.maximum(phi.noise_power, least_power))
             move = _largest_move(state.phi.directions, phi.directions)
-            return State(phi, move), move < tolerance
+            return State(phi, move), (move < tolerance) | (phi.noise_power < floor)
 
-        first = State(self._initial(x, problem), np.zeros(len(x)))
         (phi, move), _, iterations = nx.iterate(
-            step, (x, least_power), first, self.iterations, history
+            step, (x, least_power, floor), State(first, np.zeros(len(x))), limit, history
         )
-        converged = move < max(tolerance, SETTLED)
+        converged = (move < max(tolerance, SETTLED)) | (phi.noise_power < floor)
         found = rd.Estimate.toward(phi.directions, converged=converged, iterations=iterations)
         if history is None:
             return found
@@ -143,6 +154,20 @@ class Ecme(Ecm):
     def _iterate(self, x: Complex, phi: Parameters, problem: rd.Problem, search: str) -> Parameters:
         phi = steps.maximise_likelihood(x, phi, self.alpha2)
         return super()._iterate(x, phi, problem, search)
+
+
+def _noise_floor(x: Complex, directions: Vectors, problem: rd.Problem) -> Real:
+    """The sigma^2 at which to stop, (items,): half the noise power of the quietest snapshots.
+
+    This is the discrepancy principle. The start gives the white part and the clutter half of the
+    residual each. While sigma^2 is above its half of the quietest residuals, the clutter still has
+    more to explain; below it, the speckle and the texture only fit the white noise.
+    """
+    from scipy.special import gammaincinv
+
+    spare = x.shape[1] - problem.sources
+    quiet = nx.typical(nx.residual_power(x, directions, problem.space), QUIET_SHARE)
+    return np.asarray(quiet * spare / gammaincinv(spare, QUIET_SHARE) / 2)
 
 
 def _update_directions(

@@ -15,6 +15,7 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
+from robustdoa_sparse.off_grid import search_grid
 
 Weight = Callable[[Real], Real]
 
@@ -47,7 +48,7 @@ class Sbl(rd.BatchEstimator):
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         x, scale = nx.unit_scale(x)
-        grid = problem.space.grid(12 if problem.space.dims == 1 else 4)
+        grid = search_grid(problem)
         weight = self._weight(x.shape[1])
         parts = [self._learn(x[batch], weight, grid, problem) for batch in grid.batches(len(x))]
         fit, converged, iterations = nx.join(parts)

@@ -2,13 +2,14 @@
 
 import robustdoa as rd
 from robustdoa_subspace.beamformers import Bartlett, Capon
+from robustdoa_subspace.coarray import Coarray
 from robustdoa_subspace.coherent import Cssm, Tops
 from robustdoa_subspace.counting import Aic, Mdl
 from robustdoa_subspace.esprit import Esprit
 from robustdoa_subspace.likelihood import Dml, Sml, Wsf
 from robustdoa_subspace.lp import Lp
 from robustdoa_subspace.m_estimators import Huber, Student, Tyler
-from robustdoa_subspace.moments import Flom, Sign
+from robustdoa_subspace.moments import Flom, Pflom, Roc, Sign
 from robustdoa_subspace.music import MinNorm, Music, RootMusic
 from robustdoa_subspace.srp import SrpPhat
 
@@ -16,6 +17,7 @@ __all__ = [
     "Aic",
     "Bartlett",
     "Capon",
+    "Coarray",
     "Cssm",
     "Dml",
     "Esprit",
@@ -25,6 +27,8 @@ __all__ = [
     "Mdl",
     "MinNorm",
     "Music",
+    "Pflom",
+    "Roc",
     "RootMusic",
     "Sign",
     "Sml",
@@ -55,6 +59,9 @@ def robustdoa_estimators() -> dict[str, type[rd.Estimator]]:
         "huber": Huber,
         "student": Student,
         "srp-phat": SrpPhat,
+        "roc": Roc,
+        "pflom": Pflom,
+        "coarray": Coarray,
         "cssm": Cssm,
         "tops": Tops,
     }

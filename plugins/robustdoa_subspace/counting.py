@@ -49,7 +49,7 @@ class Mdl(rd.SourceCounter):
             * (sensors - k)
             * (np.log(levels[:, k:].mean(1)) - np.log(levels[:, k:]).mean(1))
             + k * (2 * sensors - k) * self.penalty(snapshots)
-            for k in range(most + 1)
+            for k in range(min(most, sensors - 1) + 1)
         ]
         counts: Index = np.argmin(scores, axis=0)
         return counts

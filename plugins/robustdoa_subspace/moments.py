@@ -23,11 +23,34 @@ class Flom(RobustMethod):
     p: Annotated[float, rd.option("the order of the moments", gt=1, le=2)] = 1.1
 
     def scatter(self, x: Complex, problem: rd.Problem) -> Complex:
-        sizes = np.abs(x)
-        moments = x @ nx.adjoint(x * np.where(sizes > 0, sizes, 1) ** (self.p - 2)) / x.shape[-1]
-        # C is not Hermitian: its left singular vectors span the signal subspace.
-        left, values, _ = np.linalg.svd(moments)
-        return nx.compose(left, values)
+        return _hermitian(x @ nx.adjoint(_signed_power(x, self.p - 1)) / x.shape[-1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roc(RobustMethod):
+    """ROC-MUSIC: the matrix of covariation coefficients (Tsakalides and Nikias).
+
+    C[i, k] = sum_t x_i |x_k|^(p - 2) conj(x_k) / sum_t |x_k|^p.
+    """
+
+    p: Annotated[float, rd.option("the order of the moments", gt=0, le=2)] = 1.1
+
+    def scatter(self, x: Complex, problem: rd.Problem) -> Complex:
+        moments = x @ nx.adjoint(_signed_power(x, self.p - 1))
+        return _hermitian(moments / (nx.diagonal(moments).real[:, None] + 1e-200))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pflom(RobustMethod):
+    """MUSIC on phased fractional lower-order moments (Belkacemi and Marcos).
+
+    C = mean_t y y^H, where y has the phases of x and the magnitudes |x|^b.
+    """
+
+    b: Annotated[float, rd.option("the order; under half the noise's alpha", ge=0, le=1)] = 0.4
+
+    def scatter(self, x: Complex, problem: rd.Problem) -> Complex:
+        return nx.covariance(_signed_power(x, self.b))
 
 
 class Sign(RobustMethod):
@@ -35,3 +58,15 @@ class Sign(RobustMethod):
 
     def scatter(self, x: Complex, problem: rd.Problem) -> Complex:
         return nx.covariance(nx.spatial_signs(x))
+
+
+def _signed_power(x: Complex, order: float) -> Complex:
+    """|x|^order x / |x|, and 0 where x is."""
+    sizes = np.abs(x)
+    return np.asarray(x * np.where(sizes > 0, sizes, 1) ** (order - 1))
+
+
+def _hermitian(moments: Complex) -> Complex:
+    """Such moments are not Hermitian: their left singular vectors span the signal subspace."""
+    left, values, _ = np.linalg.svd(moments)
+    return nx.compose(left, values)

@@ -34,21 +34,22 @@ def run_stack(
     """
     raised: list[BaseException] = []
 
-    def run(x: Tensor) -> Estimate:
+    def run(x: Tensor, places: Index) -> Estimate:
         try:
             if not (x[..., 0].any(axis=1).all() or x.any(axis=(1, 2)).all()):
                 raise InputError("The data are all zero.")
             if counter is None:
-                return _run_items(estimator, x, problem)
-            return _run_counted(estimator, x, problem, counter)
+                return _run_items(estimator, x, problem, places)
+            return _run_counted(estimator, x, problem, places, counter)
         except (Exception, SystemExit) as error:
             if len(x) == 1:
                 raised[:] = raised or [error]
                 known = problem if counter is None else replace(problem, sources=0)
                 return nothing(1, known, describe(error)[:300])
-        return concatenate([run(item[None]) for item in x])
+        return concatenate([run(x[k : k + 1], places[k : k + 1]) for k in range(len(x))])
 
-    return concatenate([run(x[chunk]) for chunk in chunks(x.shape)]), next(iter(raised), None)
+    places = np.arange(len(x))
+    return concatenate([run(x[c], places[c]) for c in chunks(x.shape)]), next(iter(raised), None)
 
 
 def as_estimate(returned: object) -> Estimate:
@@ -89,23 +90,39 @@ def _without_elevation(found: Estimate) -> Estimate:
     )
 
 
-def _run_items(estimator: Estimator, x: Tensor, problem: Problem) -> Estimate:
+def _at(problem: Problem, place: int) -> Problem:
+    return problem if problem.trial is None else replace(problem, trial=problem.trial + int(place))
+
+
+def _run_items(estimator: Estimator, x: Tensor, problem: Problem, places: Index) -> Estimate:
     if problem.sources == 0:
         return nothing(len(x), problem)
     # A method that writes to a read-only stack fails here, and then gets copies one by one.
-    found = estimator.estimate_batch(_read_only(x) if len(x) > 1 else _own_copy(x), problem)
+    found = estimator.estimate_batch(
+        _read_only(x) if len(x) > 1 else _own_copy(x), _at(problem, places[0])
+    )
     if found is not None:
         return normalised(found, len(x), problem)
-    singles = (as_estimate(estimator.estimate(_own_copy(item), problem)) for item in x)
+    singles = (
+        as_estimate(estimator.estimate(_own_copy(item), _at(problem, place)))
+        for item, place in zip(x, places, strict=True)
+    )
     return concatenate([normalised(single, 1, problem) for single in singles])
 
 
 def _run_counted(
-    estimator: Estimator, x: Tensor, problem: Problem, counter: SourceCounter
+    estimator: Estimator, x: Tensor, problem: Problem, places: Index, counter: SourceCounter
 ) -> Estimate:
-    counts: Index = np.clip(counter.count(_own_copy(x), problem), 0, problem.sources)
+    counts: Index = np.clip(
+        counter.count(_own_copy(x), _at(problem, places[0])), 0, problem.sources
+    )
     parts = [
-        _run_items(estimator, x[counts == count], replace(problem, sources=int(count)))
+        _run_items(
+            estimator,
+            x[counts == count],
+            replace(problem, sources=int(count)),
+            places[counts == count],
+        )
         for count in np.unique(counts)
     ]
     place = np.argsort(np.argsort(counts, kind="stable"))

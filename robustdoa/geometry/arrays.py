@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -97,6 +98,25 @@ def sparse_line(slots: ArrayLike, spacing: float = 0.5) -> Array:
     places = np.ravel(np.asarray(slots, float))
     label = "sparse:" + "/".join(f"{place:g}" for place in places) + _suffix(spacing)
     return Array(np.column_stack([-places * _length("spacing", spacing), 0 * places]), label=label)
+
+
+def nested(inner: int, outer: int, spacing: float = 0.5) -> Array:
+    """A dense line of `inner` sensors and a sparse one of `outer`, whose lags have no gap."""
+    step = _count("inner", inner, 1) + 1
+    slots = [*range(inner), *(step * k - 1 for k in range(1, _count("outer", outer, 1) + 1))]
+    return Array(
+        sparse_line(slots, spacing).positions, label=f"nested:{inner}:{outer}{_suffix(spacing)}"
+    )
+
+
+def coprime(first: int, second: int, spacing: float = 0.5) -> Array:
+    """`second` sensors `first` apart, and 2 `first` sensors `second` apart; they share one."""
+    if math.gcd(_count("first", first, 1), _count("second", second, 1)) > 1:
+        raise InputError(f"{first} and {second} have a common factor. Use a pair such as 3 and 5.")
+    slots = sorted({*range(0, first * second, first), *range(0, 2 * first * second, second)})
+    return Array(
+        sparse_line(slots, spacing).positions, label=f"coprime:{first}:{second}{_suffix(spacing)}"
+    )
 
 
 class PrincipalAxes(NamedTuple):

@@ -21,8 +21,10 @@ _SHAPES: dict[str, tuple[Callable[..., Array], tuple[str, ...], str]] = {
     "uca": (arrays.uca, ("sensors",), "radius"),
     "ura": (arrays.ura, ("rows", "columns"), "spacing"),
     "sparse": (arrays.sparse_line, ("slots",), "spacing"),
+    "nested": (arrays.nested, ("inner", "outer"), "spacing"),
+    "coprime": (arrays.coprime, ("first", "second"), "spacing"),
 }
-_EXAMPLES = "ula:8, uca:6:radius=0.4, ura:4:4 or sparse:0/1/4/6"
+_EXAMPLES = "ula:8, uca:6:radius=0.4, ura:4:4, nested:3:3, coprime:3:5 or sparse:0/1/4/6"
 
 
 class Layout(NamedTuple):

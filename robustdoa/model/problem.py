@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +27,8 @@ class Problem:
     details: bool = False
     """Whether the caller wants the trace, the spectrum and the fitted noise."""
     seed: int = 0
+    trial: int | None = field(default=None, compare=False)
+    """In a study, the number of the trial, or of a batch's first. It only seeds `rng`."""
 
     @property
     def space(self) -> SearchSpace:
@@ -34,8 +36,11 @@ class Problem:
         return search_space(self.array, self.region)
 
     def rng(self) -> np.random.Generator:
-        """A fresh generator, the same on every call, for a method that needs chance."""
-        return np.random.default_rng(self.seed)
+        """A fresh generator, the same on every call but not in every trial of a study."""
+        # Streams 1 to 3 of a trial draw its data.
+        return np.random.default_rng(
+            self.seed if self.trial is None else [self.seed, self.trial, 4]
+        )
 
 
 def search_region(

@@ -22,6 +22,8 @@ def deterministic_fisher(
     """
     if not noise.has_covariance:
         raise NotApplicable("The noise model does not give its covariance.")
+    if steering.shape[1] >= len(steering):
+        raise NotApplicable("It is infinite unless the sensors outnumber the sources.")
     columns, (sources, snapshots) = np.hstack([steering, slopes]), signals.shape
     fisher = np.zeros((slopes.shape[1],) * 2)
     size = max(1, BLOCK_VALUES // max(columns.shape) ** 2)

@@ -14,7 +14,12 @@ from robustdoa.study.running.runner import Progress
 from robustdoa.typing import Real
 
 EXACT = {"ECM": "ecm:init=paper:start=35/65", "ECME": "ecme:init=paper:start=35/65"}
-COMPARED = {"ECME": EXACT["ECME"], "ECME, own start": "ecme", "FLOM": "flom", "lp": "lp"}
+COMPARED = {
+    "ECME": EXACT["ECME"],
+    "ECME, own start": "ecme:iterations=60",
+    "FLOM": "flom",
+    "lp": "lp",
+}
 DOAS = np.array([40.0, 70.0])
 SCATTER_TRIALS = 50
 # u1 = 5 and u2 = 10.

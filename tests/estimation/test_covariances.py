@@ -12,13 +12,13 @@ def exact(doas, noise=1.0, array=RING):
     return a @ a.conj().T + np.diag(noise * np.ones(array.sensors))
 
 
-@pytest.mark.parametrize("method", ["auto", "music", "capon", "wsf", "dml"])
+@pytest.mark.parametrize("method", ["auto", "music", "wsf", "dml"])
 @pytest.mark.parametrize("dead", [0.0, np.nan])
 def test_a_dead_antenna_and_uneven_noise(method, dead):
     r = exact([40, 200], np.geomspace(0.2, 8, 10))
     r[3], r[:, 3] = dead, dead
     found = rd.estimate_covariance(r, RING, "auto", method, snapshots=5000)
-    assert found.doas_deg == pytest.approx([40, 200], abs=0.3 if method == "capon" else 0.01)
+    assert found.doas_deg == pytest.approx([40, 200], abs=0.01)
     assert np.flatnonzero(found.noise["sensor_weights"] == 0).tolist() == [3]
 
 

@@ -134,20 +134,21 @@ def _one_wave(scatter: Complex, snapshots: float) -> tuple[Complex, float, float
         np.degrees(np.sqrt(((1 + 1 / others) / (2 * snapshots * snr + 1e-30)).max()))
     )
     chance = 4 * np.sqrt(len(wave) / snapshots)
-    if phase_error > MOST_PHASE_ERROR_DEG or np.linalg.eigvalsh(correlation)[-1] < 1 + chance:
-        raise InputError(
-            "no one signal stands out of the noise in every channel. Raise it, record longer or "
-            "pick its channel with --band. A carrier at 0 Hz is lost with the DC offset: "
-            "tune beside it."
-        )
     # A second wave may also pass for uneven noise, which a second eigenvalue then shows.
     plain = np.linalg.eigvalsh(correlation)
     second = (plain[-2] - plain[0] - chance * plain[0]) / plain[-1] if len(wave) == 3 else 0
     residual = np.triu(correlation - np.outer(wave, wave.conj()), 1)
     left = np.linalg.norm(residual) / np.linalg.norm(np.triu(correlation, 1))
-    if max(left - chance * floor / values[-1], second) > MOST_UNEXPLAINED:
+    correlated = plain[-1] > 1 + chance
+    if correlated and max(left - chance * floor / values[-1], second) > MOST_UNEXPLAINED:
         raise InputError(
             f"one wave leaves {max(left, second):.0%} of the correlation unexplained, so there "
             "is a second source. Switch it off, or pick the beacon's channel with --band."
+        )
+    if phase_error > MOST_PHASE_ERROR_DEG or not correlated:
+        raise InputError(
+            "no one signal stands out of the noise in every channel. Raise it, record longer or "
+            "pick its channel with --band. A carrier at 0 Hz is lost with the DC offset: "
+            "tune beside it."
         )
     return wave * sizes, float(1 - left), float(snr.mean()), phase_error

@@ -19,6 +19,8 @@ from robustdoa.study.results import metrics
 from robustdoa.study.results.blocks import Block, spread_out
 from robustdoa.typing import Mask, Real
 
+FAR_BELOW = 0.8
+"""Of the bound, for the top of an RMSE's interval. Chance does not explain that."""
 _FIGURES = (
     "rmse_deg", "rmse_low_deg", "rmse_high_deg", "bound_deg", "ratio", "median_deg",
     "gross_share", "resolved_share", "count_share", "failed", "ms_per_trial",
@@ -130,7 +132,7 @@ class Comparison:
                     record["ratio"] = record["rmse_deg"] / record["bound_deg"]
                 if record["failed"] == record["trials"]:
                     record["status"] = "failed"
-            short = "It found too few sources." if record["failed"] else ""
+            short = "It found too few sources." if record["failed"] else _below_bound(record)
             records.append(
                 record | {"note": cell["skipped"] or self._first_reason(cell["key"]) or short}
             )
@@ -145,6 +147,13 @@ class Comparison:
             # The median block, since a worker's first one also pays for imports and tables.
             "ms_per_trial": 1e3 * times[(len(times) - 1) // 2] if times else None,
         }
+
+
+def _below_bound(record: Record) -> str:
+    top, bound = np.fmax(record["rmse_high_deg"] or 0, record["rmse_deg"] or 0), record["bound_deg"]
+    if record["trials"] > 1 and bound and top < FAR_BELOW * bound:
+        return "It is far below the bound, so it is biased toward this scene or knows the truth."
+    return ""
 
 
 def _swept(point: Mapping[str, Any]) -> Record:

@@ -16,7 +16,8 @@ import numpy as np
 from robustdoa.errors import InputError, describe, warn
 from robustdoa.report.saving import write_atomically
 from robustdoa.study.results.blocks import Block
-from robustdoa.study.scenes.design import NOT_IDENTITY
+from robustdoa.study.scenes.design import NOT_IDENTITY, plain_settings
+from robustdoa.study.scenes.scenario import Scenario
 
 FORMAT = 1
 MANIFEST, LOCK = "manifest.json", ".lock"
@@ -92,6 +93,9 @@ class Store:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             write_atomically(folder / f"{block.start:09d}.npz", content.getvalue())
+            # A block that is run again may replace several shorter ones.
+            for start in range(block.start + 1, block.stop):
+                (folder / f"{start:09d}.npz").unlink(missing_ok=True)
         except OSError as error:
             raise InputError(
                 f"Cannot write to {self.folder}: {error.strerror}. The trials so far are kept; "
@@ -110,16 +114,19 @@ class Store:
         return blocks
 
     def _merged(self, old: Manifest, new: Manifest) -> Manifest:
-        """The new manifest, still listing the methods and trials that only the old one has."""
+        """The new manifest, with the methods, trials and points that only the old one has."""
         before, now = old["scenario"], json.loads(json.dumps(new["scenario"]))
+        before = json.loads(json.dumps(plain_settings(Scenario()))) | before
+        swept = [list(scenario["sweep"]) for scenario in (before, now)]
         for key in (key for key in before if key not in NOT_IDENTITY):
-            # Dumped, so that the order of the sweeps counts too.
-            if json.dumps(before[key]) != json.dumps(now.get(key)):
+            was, wanted = swept if key == "sweep" else (before[key], now.get(key))
+            if was != wanted:
                 raise InputError(
-                    f"{self.folder} holds another study: its {key} is {before[key]}, and "
-                    f"this one's is {now.get(key)}. Name another folder."
+                    f"{self.folder} holds another study: its {key} is {was}, and this one's is "
+                    f"{wanted}. Name another folder."
                 )
-        pairs = list(zip(old["points"], new["points"], strict=True))
+        points = {json.dumps(point["values"]): point for point in old["points"]}
+        pairs = [(points.get(json.dumps(point["values"]), point), point) for point in new["points"]]
         if any(was["truth"] != point["truth"] for was, point in pairs):
             raise InputError(
                 f"{self.folder} holds another study: the code of its noise model or its bound "
@@ -138,15 +145,33 @@ class Store:
             )
         if (numpy := old["versions"].get("numpy")) != new["versions"]["numpy"]:
             warn(f"The stored trials were computed with numpy {numpy}; new ones may differ.")
-        grown = {
+        grown: dict[str, Any] = {
             "methods": list(dict.fromkeys(before["methods"] + now["methods"])),
             "trials": max(before["trials"], now["trials"]),
+            "sweep": {
+                key: _union(values, now["sweep"][key]) for key, values in before["sweep"].items()
+            },
         }
+        for was, point in pairs:
+            points[json.dumps(point["values"])] = point | {"cells": was["cells"] | point["cells"]}
+
+        def place(point: dict[str, Any]) -> list[int]:
+            return [grown["sweep"][key].index(point["values"][key]) for key in swept[0][::-1]]
+
         return {
             "scenario": now | grown,
             "versions": old["versions"] | new["versions"],
-            "points": [point | {"cells": was["cells"] | point["cells"]} for was, point in pairs],
+            "points": sorted(points.values(), key=place),
         }
+
+
+def _union(old: list[Any], new: list[Any]) -> list[Any]:
+    values = old + [value for value in new if value not in old]
+    return (
+        sorted(values)
+        if values != old and all(isinstance(v, int | float) for v in values)
+        else values
+    )
 
 
 def keys_of(manifest: Manifest) -> list[str]:

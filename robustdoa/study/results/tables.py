@@ -36,6 +36,7 @@ def study_table(records: Sequence[Record], scenario: Mapping[str, Any]) -> Table
     swept = list(scenario["sweep"])
     columns: dict[str, Callable[[Record], str]] = {
         "RMSE": lambda r: number(r["rmse_deg"]),
+        "±": _uncertainty,
         "bound": lambda r: number(r["bound_deg"]),
         "ratio": lambda r: number(r["ratio"]),
         "gross": lambda r: percent(r["gross_share"]),
@@ -80,13 +81,21 @@ def describe_scene(scenario: Mapping[str, Any]) -> str:
     settings = dict(scenario)
     if isinstance(settings["array"], list):
         settings["array"] = f"{len(settings['array'])} sensors"
-    at_rest = {"signal": "gaussian", "sources": "known", "bound": "auto"}
+    at_rest = {"signal": "gaussian", "sources": "known", "bound": "auto", "duty": 1}
     hidden = {"description", "methods", "sweep", *scenario["sweep"]}
     return ", ".join(
         f"{key} {show(value)}"
         for key, value in settings.items()
         if key not in hidden and (key in ("snr", "seed") or (value and value != at_rest.get(key)))
     )
+
+
+def _uncertainty(record: Record) -> str:
+    """How far the RMSE's interval reaches above it."""
+    if not record["rmse_high_deg"]:
+        return "-"
+    share = record["rmse_high_deg"] / record["rmse_deg"] - 1
+    return f"{share:.0%}" if share < 9.995 else ">999%"
 
 
 def _brief(value: object) -> str:
@@ -96,7 +105,10 @@ def _brief(value: object) -> str:
 def _legend(records: Sequence[Record]) -> list[str]:
     names = ", ".join(dict.fromkeys(r["bound"] for r in records if r["bound_deg"] is not None))
     bound = f" The bound is {names}." if names else ""
-    legend = [f"Angles in degrees.{bound} Gross: a source off by over {GROSS_DEG:g}."]
+    legend = [
+        f"Angles in degrees.{bound} Gross: a source off by over {GROSS_DEG:g}.",
+        "±: the 95% interval of the RMSE and the ratio.",
+    ]
     if any(record["standing"] for record in records):
         legend.append("* best, = tied for best, by paired 95% intervals.")
     return legend
@@ -112,6 +124,11 @@ def _remarks(records: Sequence[Record], trials: int) -> list[str]:
                 f"{method} failed in {sum(r['failed'] for r in failing)} trials; a missing source "
                 f"counts as {MISS_DEG:g} degrees off. {failing[0]['note']}"
             )
+        remarks += dict.fromkeys(
+            f"{method}: {r['note']}"
+            for r in own
+            if r["note"] and r["status"] == "ok" and not r["failed"]
+        )
         if short := [r["trials"] for r in own if r["status"] != "skipped" and r["trials"] < trials]:
             remarks.append(
                 f"{method} is incomplete, with as few as {min(short)} of {trials} trials."

@@ -41,7 +41,12 @@ def run(
         if store:
             cleanup.enter_context(store.running(manifest))
             stored = store.load(manifest)
-            blocks = {key: [b for b in stored[key] if not b.crashed] for key in stored}
+            # The cause of a failure may have been mended since.
+            trials = design.scenario.trials
+            blocks = {
+                key: [b for b in own if not (b.crashed or (len(b.failed) and b.stop <= trials))]
+                for key, own in stored.items()
+            }
 
         def keep(key: str, block: Block) -> None:
             if store:

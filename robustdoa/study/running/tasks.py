@@ -83,7 +83,7 @@ def execute(task: Task) -> Outcome:
             outcome.blocks[task.truth_key] = truth
         for key, plan in task.plans.items():
             began = time.perf_counter()
-            found, error = plan.attempt(x)
+            found, error = replace(plan, problem=replace(plan.problem, trial=task.start)).attempt(x)
             seconds = time.perf_counter() - began
             reasons = [""] * len(x) if found.failure is None else found.failure
             outcome.blocks[key] = Block.of(

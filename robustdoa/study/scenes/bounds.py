@@ -32,13 +32,16 @@ def choose_bound(wanted: Any, truth: Truth) -> Choice:
     else:
         candidates = {method_name(wanted): resolve("bound", wanted)}
     name, reason = None, "No bound is installed."
+    refusals: dict[str, str] = {}
     for name, bound in candidates.items():
         try:
             source_variances(bound, truth)
             return Choice(name, bound)
         except (Exception, SystemExit) as error:
-            reason = describe(error)
-    return Choice(name, None, reason)
+            refusals[name] = describe(error)
+    # The most general bound's reason says most; the one for uncorrelated sources is a special case.
+    name = "crlb" if "crlb" in refusals else name
+    return Choice(name, None, refusals.get(name or "", reason))
 
 
 def source_variances(bound: Bound, truth: Truth) -> Real:

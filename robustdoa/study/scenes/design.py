@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from robustdoa.errors import InputError, NotApplicable, unknown, warn
+from robustdoa.errors import NotApplicable, unknown, warn
 from robustdoa.estimation.ambiguity import ambiguity
 from robustdoa.estimation.plans import DEFAULT_COUNTER, Plan, method_name, resolve_estimator
 from robustdoa.geometry.arrays import Array
@@ -112,11 +112,6 @@ def plain_settings(scenario: Scenario) -> dict[str, Any]:
 def _point(scenario: Scenario, values: dict[str, Any], methods: dict[str, Any]) -> Point:
     settings = scenario.at(values)
     scene = Scene.of(settings)
-    if scene.sources >= scene.array.sensors:
-        raise InputError(
-            f"{scene.sources} sources need more than the array's {scene.array.sensors} sensors. "
-            "Give fewer doas or a larger array."
-        )
     bound = choose_bound(settings.bound, scene.preview().truth)
     # Defaults are left out, so that a key added to scenarios later changes no stored digest.
     given, usual = plain_settings(settings), plain_settings(Scenario())

@@ -65,7 +65,7 @@ def method_fingerprint(estimator: object) -> str:
 @cache
 def _source_digest(module: str) -> str:
     path, digest = Path(str(import_module(module).__file__)), hashlib.sha256()
-    for file in sorted(path.parent.glob("*.py")) if path.stem == "__init__" else [path]:
+    for file in sorted(path.parent.rglob("*.py")) if path.stem == "__init__" else [path]:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

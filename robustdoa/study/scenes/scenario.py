@@ -20,7 +20,8 @@ from robustdoa.study.scenes.methods import labelled, owner_of
 MAX_POINTS = 2000
 DEFAULT_METHODS = ("auto", "ecme", "flom", "lp", "tyler", "music")
 SWEEP_BY_LIST = (
-    "snr", "snapshots", "separation", "correlation", "gain_error", "phase_error", "position_error"
+    "snr", "snapshots", "separation", "correlation", "gain_error", "phase_error", "position_error",
+    "duty",
 )  # fmt: skip
 NOT_SWEPT = ("description", "methods", "trials", "seed", "sweep")
 
@@ -42,6 +43,7 @@ class Scenario(Component):
     snr: Annotated[float, option("in dB", ge=-200, le=200)] = 10.0
     powers: tuple[Annotated[float, option("relative", gt=0)], ...] | None = None
     signal: Literal["gaussian", "constant", "qpsk"] = "gaussian"
+    duty: Annotated[float, option("the share of the time that a source is on", gt=0, le=1)] = 1.0
     correlation: Annotated[float, option("between each pair of signals", ge=-1, le=1)] = 0.0
     correlation_phase: float = 0.0
     noise: Any = "gaussian"

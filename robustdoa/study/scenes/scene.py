@@ -21,7 +21,7 @@ from robustdoa.numerics.linalg import complex_normal, square_root
 from robustdoa.registry.entries import resolve
 from robustdoa.study.scenes import directions
 from robustdoa.study.scenes.scenario import Scenario
-from robustdoa.typing import Complex, Real
+from robustdoa.typing import Complex, Mask, Real
 
 
 class Trial(NamedTuple):
@@ -45,6 +45,7 @@ class Scene:
     faults: tuple[float, float, float]
     """The RMS error of each sensor's gain (dB), phase (degrees) and position (wavelengths)."""
     seed: int
+    duty: float = 1.0
 
     @classmethod
     def of(cls, scenario: Scenario) -> Scene:
@@ -76,6 +77,7 @@ class Scene:
             noise_name=method_name(scenario.noise),
             faults=(scenario.gain_error, scenario.phase_error, scenario.position_error),
             seed=scenario.seed,
+            duty=scenario.duty,
         )
 
     @property
@@ -89,7 +91,9 @@ class Scene:
         azimuths, elevations = self.placement.draw(rng)
         steering = self._faulty_steering(azimuths, elevations, rng)
         signals, noise = self._signals(rng), self._noise(noise_rng)
-        covariance = self.covariance if self.signal == "gaussian" else None
+        covariance = self.covariance if self.signal == "gaussian" and self.duty == 1 else None
+        if self.duty < 1:
+            signals *= self._packets(np.random.default_rng([self.seed, trial, 3]))
         x = steering @ signals
         x += noise.samples
         return Trial(x, Truth(self.array, azimuths, elevations, signals, noise, covariance))
@@ -105,6 +109,14 @@ class Scene:
         if self.signal == "qpsk":
             return self.mixing @ np.exp(0.5j * np.pi * (rng.integers(4, size=shape) + 0.5))
         return self.mixing @ complex_normal(rng, *shape)
+
+    def _packets(self, rng: np.random.Generator) -> Mask:
+        """When each source is on, (sources, snapshots): in one run, at a random time."""
+        length = max(1, round(self.duty * self.snapshots))
+        since = np.arange(self.snapshots) - rng.integers(
+            self.snapshots - length + 1, size=(self.sources, 1)
+        )
+        return np.asarray((since >= 0) & (since < length))
 
     def _faulty_steering(
         self, azimuths: Real, elevations: Real | None, rng: np.random.Generator
