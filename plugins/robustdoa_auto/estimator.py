@@ -10,8 +10,16 @@ import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto import covariance, diagnostics, fitting, intervals, search, selection
+from robustdoa.typing import Complex, Index, Real, Tensor
+from robustdoa_auto import (
+    covariance,
+    diagnostics,
+    fitting,
+    intervals,
+    long_frames,
+    search,
+    selection,
+)
 from robustdoa_auto.clutter import Clutter
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.scheduling import Search, call, run_together
@@ -22,6 +30,7 @@ class Auto(rd.BatchEstimator):
     """Learns the emitters, the array's errors and the noise; nothing to tune."""
 
     selects_band = True
+    accepts_complex64 = True
 
     def check_wideband(self, problem: rd.Problem, windows: int) -> None:
         """One source dominates most time-frequency points, so sources may outnumber sensors."""
@@ -46,14 +55,27 @@ class Auto(rd.BatchEstimator):
 
 
 def _count(x: Complex, problem: rd.Problem) -> Search[int]:
-    data, _ = _prepared(x)
-    found = yield from search.find(data, replace(problem, sources=1))
+    problem_of_one, found = replace(problem, sources=1), None
+    if summary := long_frames.summarise(x):
+        found = yield from search.find(summary.searched, problem_of_one)
+        steady = long_frames.is_steady(summary, found) and found.fit.size
+        if not steady or long_frames.hides_an_emitter(
+            *long_frames.refit(summary, found.fit, problem.space), summary.ordinary, problem.space
+        ):
+            found = None
+    if found is None:
+        data, _ = _prepared(x)
+        found = yield from search.find(data, problem_of_one)
     kinds = diagnostics.emitter_kinds(found.fit, problem.space)
     return min(int((kinds == diagnostics.SOURCE).sum()), problem.sources)
 
 
 def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     """The estimate for one item x (L, T), as a batch of one."""
+    if summary := long_frames.summarise(x):
+        found = yield from search.find(summary.searched, problem)
+        if found.fit.size >= problem.sources and long_frames.is_steady(summary, found):
+            return (yield from _from_summary(summary, found, x.shape[1], problem))
     space, (data, scale) = problem.space, _prepared(x)
     found = yield from search.find(data, problem)
     moves, fit = yield from search.filled(data, found)
@@ -74,24 +96,58 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
 
     weights = np.zeros((1, x.shape[1]))
     weights[:, x.any(axis=0)] = present_weights = diagnostics.snapshot_weights(fit, space)
-    power = fit.model.noise_power if isinstance(fit.model, Clutter) else fit.model.levels[:, 0]
     return replace(
         reported,
         left_out=_only(every, others),
         converged=fit.converged,
         iterations=fit.iterations,
         spectrum=_spectrum(data, present_weights, scale, space) if problem.details else None,
-        noise={
-            "kind": np.array([diagnostics.noise_kind(found.impulsive, found.coloured, space)]),
-            "power": power * scale**2,
-            "snapshot_weights": weights,
-            "sensor_weights": diagnostics.sensor_weights(found.impulsive, space),
-        },
+        noise=_noise(found, fit, scale, weights, space),
     )
 
 
-def _described(x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace) -> Search[rd.Estimate]:
-    errors = yield from call(intervals.standard_errors, x, fit, space)
+def _from_summary(
+    summary: long_frames.Summary, found: search.Outcome, snapshots: int, problem: rd.Problem
+) -> Search[rd.Estimate]:
+    """The estimate of steady emitters, from the covariance of the ordinary snapshots."""
+    space, supported = problem.space, np.ones((1, found.fit.size), bool)
+    kinds = diagnostics.emitter_kinds(found.fit, space)
+    wanted, others = np.split(
+        diagnostics.ranking(found.fit, kinds, supported)[0], [problem.sources]
+    )
+    x, fit = long_frames.refit(summary, found.fit, space)
+    every = yield from _described(x, fit, summary.scale, space, summary.ordinary / x.shape[2])
+    every = replace(every, supported=supported, kinds=kinds)
+    weights, searched = np.ones((1, snapshots)), diagnostics.snapshot_weights(found.fit, space)
+    weights[:, summary.unusual] = searched[:, searched.shape[1] - len(summary.unusual) :]
+    return replace(
+        _only(every, wanted),
+        left_out=_only(every, others),
+        converged=fit.emitters.step_length < fitting.FINE.angle,
+        iterations=fit.iterations,
+        spectrum=_spectrum(x, np.ones(x.shape[::2]), summary.scale, space)
+        if problem.details
+        else None,
+        noise=_noise(found, fit, summary.scale, weights, space),
+    )
+
+
+def _noise(
+    found: search.Outcome, fit: Fit, scale: Real, weights: Real, space: nx.SearchSpace
+) -> dict[str, Tensor]:
+    power = fit.model.noise_power if isinstance(fit.model, Clutter) else fit.model.levels[:, 0]
+    return {
+        "kind": np.array([diagnostics.noise_kind(found.impulsive, found.coloured, space)]),
+        "power": power * scale**2,
+        "snapshot_weights": weights,
+        "sensor_weights": diagnostics.sensor_weights(found.impulsive, space),
+    }
+
+
+def _described(
+    x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace, repeats: float = 1.0
+) -> Search[rd.Estimate]:
+    errors = yield from call(intervals.standard_errors, x, fit, repeats, space)
     return rd.Estimate.toward(
         fit.directions,
         azimuth_errors=errors.total[:, 0],
@@ -105,14 +161,16 @@ def _described(x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace) -> Sear
 
 def _only(found: rd.Estimate, emitters: Index) -> rd.Estimate:
     columns: dict[str, Any] = {
-        name: value for name, value in vars(found).items() if isinstance(value, np.ndarray)
+        name: value[:, emitters]
+        for name, value in vars(found).items()
+        if isinstance(value, np.ndarray)
     }
-    return replace(found, **{name: value[:, emitters] for name, value in columns.items()})
+    return rd.Estimate(**columns)
 
 
 def _prepared(x: Complex) -> tuple[Complex, Real]:
     """x (1, L, T) scaled to about 1, and that scale. Snapshots of zeros are gaps, not quiet."""
-    present = x.any(axis=0)
+    x, present = np.asarray(x, complex), x.any(axis=0)
     return nx.unit_scale(x[None] if present.all() else x[None, :, present])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
-from robustdoa_auto import clutter, impulsive, signals
+from robustdoa_auto import clutter, impulsive, plausibility, signals
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.clutter import Clutter
 from robustdoa_auto.emitters import Emitters, Whitening
@@ -53,6 +53,8 @@ class Fit(NamedTuple):
     weights: Weights
     converged: Mask
     iterations: Index
+    plausible: Mask
+    """Which emitters are resolved, and are plane waves or else the receiver's offset, (n, G)."""
 
     @property
     def emitters(self) -> Emitters:
@@ -104,7 +106,11 @@ def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpac
         noise = impulsive.whitening(x, model, space)
     columns = noise.basis @ model.emitters.wavefronts.columns(space)
     weights = add_up(_weigh(x, columns, model, noise, b) for b in blocks(x))
-    return Fit(model, noise, weights, converged, iterations)
+    fit = Fit(
+        model, noise, weights, converged, iterations, plausibility.resolved(model.emitters, space)
+    )
+    plane = plausibility.plane(model.emitters.wavefronts, space)
+    return fit._replace(plausible=fit.plausible & (plane | fit.constant))
 
 
 def _weigh(x: Complex, columns: Complex, model: Model, noise: Whitening, block: slice) -> Weights:

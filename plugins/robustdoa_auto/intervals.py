@@ -28,10 +28,11 @@ class StandardErrors(NamedTuple):
     noise: Real
 
 
-def standard_errors(x: Complex, fit: Fit, space: nx.SearchSpace) -> StandardErrors:
-    information = sum(_noise_information(x, fit, block, space) for block in blocks(x))
+def standard_errors(x: Complex, fit: Fit, repeats: float, space: nx.SearchSpace) -> StandardErrors:
+    """Each snapshot of x stands for `repeats`."""
+    information = repeats * sum(_noise_information(x, fit, block, space) for block in blocks(x))
     # The noise and the signals were fitted to these same snapshots, which flatters them.
-    efficiency = fit.model.efficiency / (1 + 1 / x.shape[2]) ** 2
+    efficiency = fit.model.efficiency / (1 + 1 / (repeats * x.shape[2])) ** 2
     noise = np.linalg.inv(nx.loaded(efficiency[:, None, None] * information, 1e-14))
     factors = np.tile(
         np.sqrt(fit.emitters.error_shares * _widening(fit, space) * _multipath(x, fit, space)),

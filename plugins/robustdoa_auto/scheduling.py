@@ -55,7 +55,7 @@ def run_together(searches: Sequence[Search[Result]]) -> list[Result]:
 
 def _signature(value: object) -> Hashable:
     if isinstance(value, tuple):
-        return tuple(map(_signature, value))
+        return tuple([p.shape if type(p) is np.ndarray else _signature(p) for p in value])
     return value.shape if isinstance(value, np.ndarray) else value
 
 
@@ -70,9 +70,10 @@ def _stacked(values: list[Any]) -> Any:
 
 def _item(value: Any, place: int) -> Any:
     if isinstance(value, tuple):
-        return _like(value, [_item(part, place) for part in value])
+        parts = [_item(p, place) if isinstance(p, tuple) else p[place : place + 1] for p in value]
+        return _like(value, parts)
     return value[place : place + 1]
 
 
 def _like(model: tuple[Any, ...], parts: list[Any]) -> tuple[Any, ...]:
-    return tuple(parts) if type(model) is tuple else type(model)(*parts)
+    return tuple.__new__(type(model), parts)

@@ -65,7 +65,7 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
     """The better model, with as many emitters as it supports."""
     plain, space = Moves(x, problem), problem.space
     if x.shape[2] > 2 * SAMPLE_SNAPSHOTS:
-        first = yield from find(_even_sample(x), problem)
+        first = yield from find(even_sample(x), problem)
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
         if first.coloured:
             coloured = yield from _clutter_moves(plain, fit)
@@ -109,7 +109,7 @@ def _impulsive(fit: Fit) -> Impulsive:
     return fit.model
 
 
-def _even_sample(x: Complex) -> Complex:
+def even_sample(x: Complex) -> Complex:
     """One snapshot from each of equal runs, placed by the golden ratio so that no pulse aliases."""
     edges = np.linspace(0, x.shape[2], SAMPLE_SNAPSHOTS + 1).astype(int)
     offsets = np.arange(SAMPLE_SNAPSHOTS) * (np.sqrt(5) - 1) / 2 % 1
@@ -141,7 +141,7 @@ class Moves:
 
     def settle(self, fit: Fit) -> Search[tuple[Fit, Inspection]]:
         """Grow, then prune, until neither helps. A pruned fit has room to grow anew."""
-        while len(ghosts := selection.ghosts(fit, self.space)):
+        while len(ghosts := selection.ghosts(fit)):
             fit = yield from self.without(fit, ghosts[0])
         inspection = yield from self.inspect(fit)
         for _ in range(2):
@@ -185,7 +185,7 @@ class Moves:
                 candidates.coherent, fit.emitters, fit.weights.energy, directions, self.space
             )
             cost += emitter_cost(count, self.space)
-            if gain[0] > (cost if selection.plausible(fit, self.space).all() else cost / 2):
+            if gain[0] > (cost if fit.plausible[0].all() else cost / 2):
                 return directions
             if gain[0] < cost / 8:
                 break
@@ -207,7 +207,7 @@ class Moves:
 
     def prune(self, fit: Fit) -> Search[Fit | None]:
         """The fit without one of its emitters, if the data do not need that one."""
-        if len(ghosts := selection.ghosts(fit, self.space)):
+        if len(ghosts := selection.ghosts(fit)):
             return (yield from self.without(fit, ghosts[0]))
         for emitter in selection.possibly_spare(fit, self.space):
             pruned = yield from self.without(fit, emitter)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from robustdoa_auto import clutter
 from robustdoa_auto.candidates import Candidate
 from robustdoa_auto.fitting import ROUGH, Fit
 from robustdoa_auto.impulsive import LOUD
+from robustdoa_auto.plausibility import RAYLEIGH, gaps
 
 EMITTER_EVIDENCE = 8.0
 """Noise gains a spare emitter this much, beside the log of the beams searched, once in 3,000."""
@@ -19,19 +21,13 @@ MODEL_ERROR = 0.05
 """The log-likelihood a snapshot that decides nothing, because no model is true of real data."""
 GHOST_GAIN = 0.2
 """What a ghost can gain a snapshot from multipath or clutter: as much as a source at 0.75 SINR."""
-RESOLVED = 4.0
-"""Two emitters are one unless a beam, or this many times their errors, lies between them."""
-PHASE_MATCH = 0.8
-"""A wavefront that matches no plane wave this well, 27 degrees RMS, is not an emitter's."""
-RAYLEIGH = 1.8
-"""From a beam's peak to its first null, in the search space's beams of one radian RMS."""
 CLEAR_SINR = 30.0
 """Clutter with a lobe this strong has a second eigenvalue that the residual would show."""
 
 
 def emitter_cost(count: int, space: nx.SearchSpace) -> float:
     """What an emitter must gain to join `count` others, with each of which it may correlate."""
-    return float(EMITTER_EVIDENCE + space.dims * np.log(space.array.sensors) + 2 * count)
+    return EMITTER_EVIDENCE + space.dims * math.log(space.array.sensors) + 2 * count
 
 
 def penalised_score(fit: Fit, space: nx.SearchSpace) -> float:
@@ -39,29 +35,9 @@ def penalised_score(fit: Fit, space: nx.SearchSpace) -> float:
     return float(fit.model.score[0] - sum(emitter_cost(k, space) for k in range(fit.size)))
 
 
-def resolved(fit: Fit, space: nx.SearchSpace) -> Mask:
-    """Which emitters can be told from every other, (G,)."""
-    if fit.size < 2:
-        return np.ones(fit.size, bool)
-    covariance = np.linalg.inv(nx.loaded(fit.emitters.information[0]))
-    variances = np.abs(np.diag(covariance)).reshape(space.dims, fit.size).sum(axis=0)
-    gaps = _gaps(fit.directions[0], fit.directions[0], space)
-    errors = fit.emitters.wavefronts.error_variances[0]
-    blur = (variances[:, None] + variances) / space.beam**2 + np.minimum.outer(errors, errors)
-    needed = np.minimum(RESOLVED**2 * blur, RAYLEIGH**2)
-    return np.asarray((gaps < needed).sum(axis=1) <= 1)
-
-
-def plausible(fit: Fit, space: nx.SearchSpace) -> Mask:
-    """Which emitters are resolved, and are plane waves or else the receiver's offset, (G,)."""
-    aligned = fit.emitters.wavefronts.columns(space)[0] * space.steering(fit.directions[0]).conj()
-    plane = nx.power(aligned.sum(axis=0)) > PHASE_MATCH * np.abs(aligned).sum(axis=0) ** 2
-    return np.asarray(resolved(fit, space) & (plane | fit.constant[0]))
-
-
 def gains_emitters(grown: Fit, fit: Fit, space: nx.SearchSpace) -> bool:
     """Whether `grown` has more plausible emitters, and needs the one that it has last."""
-    more = plausible(grown, space).sum() > plausible(fit, space).sum()
+    more = grown.plausible[0].sum() > fit.plausible[0].sum()
     return bool(more and needs(grown, grown.size - 1, fit, space))
 
 
@@ -103,10 +79,10 @@ def echoes(fit: Fit) -> Mask:
     return np.asarray((weaker & repeats).any(axis=2))
 
 
-def ghosts(fit: Fit, space: nx.SearchSpace) -> Index:
+def ghosts(fit: Fit) -> Index:
     """The emitters that are not plausible, the weakest first. The foremost one always stays."""
     order = np.argsort(fit.weights.evidence[0])
-    return order[:-1][~plausible(fit, space)[order[:-1]]]
+    return order[:-1][~fit.plausible[0][order[:-1]]]
 
 
 def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
@@ -133,7 +109,7 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
 def least_harmful(candidates: Sequence[Candidate], fit: Fit, space: nx.SearchSpace) -> Vectors:
     """The best candidate, unless it would split an emitter in two on next to no evidence."""
     for candidate in candidates:
-        apart = (_gaps(candidate.directions[0], fit.directions[0], space) > 1).all()
+        apart = (gaps(candidate.directions[0], fit.directions[0], space) > 1).all()
         if apart or candidate.gain[0] > EMITTER_EVIDENCE / 2:
             return candidate.directions
     return candidates[0].directions
@@ -141,7 +117,7 @@ def least_harmful(candidates: Sequence[Candidate], fit: Fit, space: nx.SearchSpa
 
 def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
     """The better half of an impulsive fit's emitters. Lobes of clutter flicker and crowd."""
-    crowded = (_gaps(plain.directions[0], plain.directions[0], space) < RAYLEIGH**2).sum(axis=1) > 1
+    crowded = (gaps(plain.directions[0], plain.directions[0], space) < RAYLEIGH**2).sum(axis=1) > 1
     flickering = plain.emitters.signals.duties[0] < 1
     order = np.argsort(-plain.weights.capacity[0] / (1 + crowded) / (1 + flickering))
     return order[: max(least, (plain.size + 1) // 2)]
@@ -153,7 +129,7 @@ def unmatched(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:
     If the clutter fit is the better already, those that are faint enough for lobes are no loss.
     """
     others = np.hstack([plain.directions, coloured.directions])[0]
-    alone = (_gaps(plain.directions[0], others, space) < 1).sum(axis=1) == 1
+    alone = (gaps(plain.directions[0], others, space) < 1).sum(axis=1) == 1
     if penalised_score(coloured, space) > penalised_score(plain, space):
         on = plain.emitters.signals.duties[0] * plain.noise.weights.shape[2]
         alone &= plain.weights.evidence[0] > CLEAR_SINR / 10 * on
@@ -203,7 +179,7 @@ def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
     sensors, snapshots = plain.noise.weights.shape[1:]
     if clutter.is_narrow(coloured.model)[0] and coloured.size < plain.size:
         return False
-    if not plausible(coloured, space).all():
+    if not coloured.plausible[0].all():
         return False
     colour = snapshots * clutter.colour_evidence(coloured.model)[0]
     if coloured.size >= plain.size and colour < sensors**2 / 2 + MODEL_ERROR * snapshots:
@@ -211,11 +187,6 @@ def prefers_clutter(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> bool:
     return bool(
         penalised_score(coloured, space) > penalised_score(plain, space) + MODEL_ERROR * snapshots
     )
-
-
-def _gaps(first: Vectors, second: Vectors, space: nx.SearchSpace) -> Real:
-    """The squared distance of each pair of directions, in beams."""
-    return np.asarray(((first[:, None] - second) @ space.wavenumbers.T).var(axis=2))
 
 
 def _depths(directions: Vectors, fit: Fit, space: nx.SearchSpace) -> Real:

@@ -92,7 +92,7 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     shrunk = estimates * (variances / (variances + noise))
     moment = shrunk @ nx.adjoint(shrunk)
     nx.diagonal(moment)[...] += (variances * noise / (variances + noise)).sum(axis=2)
-    return Signals(powers, duties, _normalised(moment), variances)
+    return Signals(powers, duties, normalised(moment), variances)
 
 
 def posterior(
@@ -157,7 +157,7 @@ def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -
     steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
     powers = np.where(steady, powers * duties, powers)
     variances[steady] = powers[steady, None]
-    return Signals(powers, np.where(steady, 1.0, duties), _normalised(moment), variances)
+    return Signals(powers, np.where(steady, 1.0, duties), normalised(moment), variances)
 
 
 def log_prior_gain(signals: Signals, sums: Activity) -> Real:
@@ -187,7 +187,7 @@ def _site_snr(on: Real, snr: Real) -> Real:
     return np.asarray(np.maximum(on * snr / (1 + (1 - on) * snr), 1e-6))
 
 
-def _normalised(moment: Complex) -> Complex:
+def normalised(moment: Complex) -> Complex:
     """The correlation matrix, kept invertible for coherent signals."""
     roots = nx.diagonal(moment).real ** -0.5
     correlation: Complex = moment * (roots[:, :, None] * roots[:, None]) * (1 - 1e-7)

@@ -10,7 +10,7 @@ from robustdoa.errors import InputError, describe
 from robustdoa.geometry.directions import TURN, wrap
 from robustdoa.model.interfaces import Estimator, SourceCounter
 from robustdoa.model.problem import Problem
-from robustdoa.model.results import PER_SOURCE, Estimate, concatenate, map_arrays
+from robustdoa.model.results import PER_SOURCE, Estimate, changed, concatenate, map_arrays
 from robustdoa.typing import Complex, Index, Tensor
 
 # A chunk of this many samples keeps the kernels' temporaries in cache.
@@ -66,22 +66,22 @@ def normalised(found: Estimate, items: int, problem: Problem) -> Estimate:
     _check_result(found, items, problem)
     if problem.region.elevation is None:
         found = _without_elevation(found)
-    azimuths = wrap(np.where(np.isfinite(found.azimuths), found.azimuths, np.nan))
-    outside = np.isfinite(azimuths) & ~problem.region.contains(azimuths, found.elevations)
-    reason = f"It left the region searched ({problem.region})." if outside.any() else ""
-    failure = np.where(outside.any(axis=1), reason, "")
-    found = replace(found, azimuths=np.where(outside, np.nan, azimuths), failure=failure)
+    finite = np.isfinite(found.azimuths)
+    azimuths = wrap(np.where(finite, found.azimuths, np.nan))
+    outside, reason = finite & ~problem.region.contains(azimuths, found.elevations), ""
+    if outside.any():
+        azimuths[outside], reason = np.nan, f"It left the region searched ({problem.region})."
+    found = changed(found, azimuths=azimuths, failure=np.where(outside.any(axis=1), reason, ""))
     if azimuths.shape[1] < problem.sources:
         found = _widen(found, problem.sources)
-    order = np.argsort(found.azimuths, axis=1)
-    columns = {name: getattr(found, name) for name in PER_SOURCE}
-    ordered = {k: np.take_along_axis(v, order, 1) for k, v in columns.items() if v is not None}
-    return replace(found, **ordered)  # type: ignore[arg-type]
+    order = np.arange(items)[:, None], found.azimuths.argsort(axis=1)
+    columns = ((name, getattr(found, name)) for name in PER_SOURCE)
+    return changed(found, **{name: values[order] for name, values in columns if values is not None})
 
 
 def _without_elevation(found: Estimate) -> Estimate:
     left_out = found.left_out and _without_elevation(found.left_out)
-    return replace(
+    return changed(
         found,
         elevations=None,
         elevation_errors=None,
@@ -98,9 +98,9 @@ def _run_items(estimator: Estimator, x: Tensor, problem: Problem, places: Index)
     if problem.sources == 0:
         return nothing(len(x), problem)
     # A method that writes to a read-only stack fails here, and then gets copies one by one.
-    found = estimator.estimate_batch(
-        _read_only(x) if len(x) > 1 else _own_copy(x), _at(problem, places[0])
-    )
+    shared = len(x) > 1 or estimator.accepts_complex64
+    data = _read_only(x, estimator.accepts_complex64) if shared else _own_copy(x)
+    found = estimator.estimate_batch(data, _at(problem, places[0]))
     if found is not None:
         return normalised(found, len(x), problem)
     singles = (
@@ -134,8 +134,8 @@ def _own_copy(x: Tensor) -> Complex:
     return np.array(x, dtype=np.complex128, order="C")
 
 
-def _read_only(x: Tensor) -> Complex:
-    view = np.ascontiguousarray(x, dtype=np.complex128).view()
+def _read_only(x: Tensor, single: bool) -> Complex:
+    view = np.ascontiguousarray(x, None if single and x.dtype == np.complex64 else complex).view()
     view.flags.writeable = False
     return view
 
@@ -149,7 +149,9 @@ def _check_result(found: Estimate, items: int, problem: Problem) -> None:
         )
     if found.azimuths.dtype.kind not in "iuf":
         raise InputError(f"It returned {found.azimuths.dtype.name} values. Return real angles.")
-    if (np.abs(found.azimuths[np.isfinite(found.azimuths)]) > 2 * TURN).any():
+    if (large := np.abs(found.azimuths) > 2 * TURN).any() and np.isfinite(
+        found.azimuths[large]
+    ).any():
         raise InputError("It returned angles that look like degrees. Return radians.")
     if problem.region.elevation is not None and found.elevations is None:
         raise InputError("It returned no elevations. Return Estimate(azimuths, elevations).")

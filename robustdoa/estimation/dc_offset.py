@@ -31,6 +31,8 @@ def offset_warning(x: Tensor, found: Estimate, problem: Problem) -> str | None:
         np.unique(np.linspace(0, len(x) - 1, INSPECTED_ITEMS).astype(int)) if len(x) > 1 else [0]
     )
     for item in items:
+        if not _has_constant_part(x[item]):
+            continue
         data, directions = x[item], found.directions[item]
         kinds = None if found.left_out is None else found.left_out.kinds
         if kinds is not None and "dc-offset" in kinds[item]:
@@ -45,6 +47,19 @@ def offset_warning(x: Tensor, found: Estimate, problem: Problem) -> str | None:
                 "is a carrier at zero offset, the result stands."
             )
     return None
+
+
+def _has_constant_part(x: Tensor) -> bool:
+    """A quick test that most data fail: a significant mean, in x (L, T) or in its phases."""
+    first, snapshots = x[:, :SIGN_SNAPSHOTS], x.shape[1]
+    sums, phases = x.sum(axis=1, dtype=complex), np.sign(first).sum(axis=1)
+    least = SIGNIFICANCE / 2 * first.shape[1]
+    with np.errstate(all="ignore"):
+        energy = np.vdot(first, first).real * snapshots / first.shape[1] ** 2
+        return not (
+            np.vdot(phases, phases).real < least * len(x)
+            and np.vdot(sums, sums).real < least * energy
+        )
 
 
 def _is_carrier(x: Tensor, directions: Vectors, problem: Problem) -> bool:

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from robustdoa.model.problem import Problem
-from robustdoa.model.results import Estimate
-from robustdoa.numerics.linalg import adjoint, covariance, power, pseudo_inverse, trace
+from robustdoa.model.results import Estimate, changed
+from robustdoa.numerics.linalg import adjoint, covariance, power
 from robustdoa.numerics.peaks import find_nulls
 from robustdoa.numerics.projection import alternate, complement, fit_directions
 from robustdoa.numerics.scatter import spatial_signs
@@ -36,14 +36,17 @@ def with_misfit(x: Tensor, found: Estimate, problem: Problem) -> Estimate:
     known = found.directions
     if found.left_out is not None and found.left_out.azimuths.size:
         known = np.concatenate([known, found.left_out.directions], axis=1)[:, : x.shape[1] - 2]
-    misfit = _left_by(known, x[..., :: 1 + x.shape[2] // FIRST_LOOK], problem)
-    weights = found.noise.get("snapshot_weights")
+    weights, first = (
+        found.noise.get("snapshot_weights"),
+        slice(None, None, 1 + x.shape[2] // FIRST_LOOK),
+    )
     if weights is not None and not (weights.shape == x.shape[::2] and (weights >= 0).all()):
         weights = None
-    for item in np.flatnonzero(~(misfit <= MISFIT_LIMIT)):
+    misfit = _left_by(known, x[..., first], None if weights is None else weights[:, first], problem)
+    for item in (~(misfit <= MISFIT_LIMIT)).nonzero()[0]:
         weighted = x[item] if weights is None else x[item] * np.sqrt(weights[item])
         misfit[item] = _least_misfit(weighted, known[item], problem, weights is not None)
-    return replace(found, misfit=misfit)
+    return changed(found, misfit=misfit)
 
 
 def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> str | None:
@@ -51,7 +54,7 @@ def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> st
     if found.misfit is None:
         return None
     poor = found.misfit > MISFIT_LIMIT
-    if poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
+    if not poor.any() or poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
         return None
     where = f" in {poor.sum()} of {poor.size} {what}" if poor.size > 1 else ""
     causes = ["receivers out of phase (see robustdoa calibrate)", "channels swapped"]
@@ -65,23 +68,27 @@ def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> st
     )
 
 
-def _left_by(directions: Vectors, x: Tensor, problem: Problem) -> Real:
+def _left_by(directions: Vectors, x: Tensor, weights: Real | None, problem: Problem) -> Real:
     """1 - |P v|^2, for the projector P on the directions and x's strongest wavefront v: (n,).
 
     Power iteration from the directions' own waves would hide a misfit, so it starts from R's
     largest column.
     """
+    if not directions.shape[1]:
+        return np.ones(len(x))
     with np.errstate(all="ignore"):
-        scatter = covariance(np.asarray(x, complex))
-        scatter *= (1 / trace(scatter))[:, None, None]
+        scatter = covariance(np.asarray(x, complex), weights)
+        powers = scatter.diagonal(0, 1, 2).real
+        strongest = powers.argmax(axis=1)
+        scatter *= 1 / powers.sum(axis=1)[:, None, None]
         scatter = scatter @ scatter
-        strongest = scatter.diagonal(0, 1, 2).real.argmax(axis=1)
         wave = scatter @ (scatter @ scatter[np.arange(len(x)), :, strongest, None])
-        steering = np.nan_to_num(problem.space.steering(directions))
-        if not steering.shape[2]:
-            return np.ones(len(x))
-        left = wave - steering @ (pseudo_inverse(steering) @ wave)
-        return np.asarray(power(left).sum(axis=(1, 2)) / power(wave).sum(axis=(1, 2)))
+        steering = problem.space.steering(directions)
+        steering[np.isnan(steering)] = 0
+        rows = adjoint(steering)
+        beams = rows @ wave
+        fitted = np.linalg.solve(rows @ steering + 1e-13 * np.eye(directions.shape[1]), beams)
+        return np.abs(1 - (np.vecdot(beams.mT, fitted.mT) / np.vecdot(wave.mT, wave.mT)).real[:, 0])
 
 
 def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -> float:

@@ -21,6 +21,10 @@ class Angles(NamedTuple):
 def unit_vectors(azimuths: ArrayLike, elevations: ArrayLike | None = None) -> Vectors:
     """The unit vectors (..., 3) toward directions given in radians."""
     az, el = np.asarray(azimuths), np.asarray(0.0 if elevations is None else elevations)
+    if elevations is None:
+        vectors = np.zeros((*az.shape, 3))
+        vectors[..., 0], vectors[..., 1] = np.cos(az), np.sin(az)
+        return vectors
     vectors, level = np.empty((*np.broadcast(az, el).shape, 3)), np.cos(el)
     vectors[..., 0], vectors[..., 1] = level * np.cos(az), level * np.sin(az)
     vectors[..., 2] = np.sin(el)
@@ -63,6 +67,10 @@ class Region:
 
     def contains(self, azimuths: ArrayLike, elevations: ArrayLike | None = None) -> Mask:
         """Which directions lie inside, to within a rounding error."""
+        if elevations is None and self.elevation is None:
+            return np.asarray(
+                np.abs(self._offsets(np.asarray(azimuths))) <= self._half_width + 1e-6
+            )
         az, el = np.asarray(azimuths), np.asarray(0.0 if elevations is None else elevations)
         low, high = self.elevation or (0.0, 0.0)
         beyond = (np.abs(self._offsets(az)) - self._half_width) * np.cos(el)

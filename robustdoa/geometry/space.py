@@ -16,6 +16,7 @@ from robustdoa.geometry.responses import MeasuredArray
 from robustdoa.typing import Complex, Mask, Real, Vectors
 
 MAX_GRID_POINTS = 2_000_000
+_QUARTER_TURN = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 
 
 class SearchSpace(ABC):
@@ -110,10 +111,17 @@ class _Curved(SearchSpace):
     """Coordinates along the circle or the sphere."""
 
     def tangents(self, directions: Vectors) -> list[Vectors]:
-        return list(_east_and_north(directions)[: self.dims])
+        if self.dims == 1:
+            return [directions @ _QUARTER_TURN]
+        return list(_east_and_north(directions))
 
     def bends(self, directions: Vectors) -> Vectors:
         return -directions
+
+    def at_edge(self, directions: Vectors, reach: float = 1e-7) -> Mask:
+        if self.dims == 1 and self.region.all_round:
+            return np.zeros(directions.shape[:-1], bool)
+        return super().at_edge(directions, reach)
 
     def move(self, directions: Vectors, steps: Real) -> Vectors:
         moves = (t * steps[..., k, None] for k, t in enumerate(self.tangents(directions)))
@@ -147,9 +155,14 @@ class _Flat(SearchSpace):
     def __init__(self, array: Array, region: Region, axes: Real, normal: Real) -> None:
         super().__init__(array, region)
         self.axes, self.normal = axes, normal
+        self._rates = 1j * (axes @ self.wavenumbers.T)[..., None]
 
     def tangents(self, directions: Vectors) -> list[Vectors]:
         return [np.zeros(directions.shape) + axis for axis in self.axes]
+
+    def slopes(self, directions: Vectors, steering: Complex) -> Complex:
+        parts = [rates * steering for rates in self._rates]
+        return parts[0] if self.dims == 1 else np.concatenate(parts, axis=-1)
 
     def bends(self, directions: Vectors) -> Vectors:
         return np.zeros(directions.shape)
@@ -175,10 +188,11 @@ class _Line(_Flat):
     def move(self, directions: Vectors, steps: Real) -> Vectors:
         cosines = directions @ self.axes.T + steps
         inside = np.minimum(np.maximum(cosines, self.low), self.high)
-        if self.wraps:
+        if self.wraps and (inside != cosines).any():
             around = self.low + np.mod(cosines - self.low, self.high - self.low)
             inside = np.where(np.abs(cosines - inside) > 1e-12, around, inside)
-        return self.lift(inside)
+        lifted: Vectors = inside * self.axes + np.sqrt(np.abs(1 - inside**2)) * self.normal
+        return lifted
 
     def shift(self, start: Vectors, end: Vectors) -> Real:
         change, span = (end - start) @ self.axes.T, self.high - self.low

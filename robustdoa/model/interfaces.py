@@ -39,6 +39,10 @@ class Estimator(Component, ABC):
     selects_band: ClassVar[bool] = False
     """Whether it finds the bins that hold signal. With no band given, it then gets them all."""
 
+    accepts_complex64: ClassVar[bool] = False
+    """Whether `estimate_batch` takes the caller's own read-only data, which may
+    be in single precision. That spares long frames a copy."""
+
     def most_sources(self, array: Array) -> int:
         """The most sources that it can find with this array."""
         return array.sensors - 1

@@ -134,7 +134,26 @@ class Estimate:
 
 def map_arrays(estimate: Estimate, change: Callable[[Tensor], Tensor]) -> Estimate:
     """The estimate with `change` applied to every array that has the batch axes."""
-    return _combine([estimate], lambda arrays: change(np.asarray(arrays[0])))
+    changes: dict[str, Any] = {}
+    for name, value in vars(estimate).items():
+        if value is None:
+            continue
+        if isinstance(value, Spectrum):
+            changes[name] = Spectrum(value.directions, change(np.asarray(value.power)))
+        elif isinstance(value, Estimate):
+            changes[name] = map_arrays(value, change)
+        elif name in ("trace", "noise"):
+            changes[name] = {key: change(np.asarray(array)) for key, array in value.items()}
+        else:
+            changes[name] = change(np.asarray(value))
+    return changed(estimate, **changes)
+
+
+def changed(estimate: Estimate, **changes: Any) -> Estimate:
+    """As `dataclasses.replace`, which would take a tenth of a fast method's whole call."""
+    copy = object.__new__(Estimate)
+    vars(copy).update(vars(estimate), **changes)
+    return copy
 
 
 def with_batch_shape(estimate: Estimate, shape: tuple[int, ...]) -> Estimate:

@@ -9,7 +9,7 @@ import numpy as np
 
 from robustdoa.geometry.space import SearchSpace
 from robustdoa.numerics.iteration import choose, iterate
-from robustdoa.numerics.linalg import loaded, trace
+from robustdoa.numerics.linalg import TINY, loaded, trace
 from robustdoa.typing import Mask, Real, Vectors
 
 Data = TypeVar("Data")
@@ -87,5 +87,7 @@ def descend(
 
 
 def _solve(space: SearchSpace, gradient: Real, hessian: Real) -> Real:
+    if gradient.shape[1] == 1:
+        return np.asarray(-gradient[..., None] / (hessian + TINY))
     step: Real = -np.linalg.solve(loaded(hessian, 1e-13), gradient[..., None])
     return step.reshape(len(step), space.dims, -1).mT

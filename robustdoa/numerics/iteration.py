@@ -24,7 +24,8 @@ class Iterated(NamedTuple, Generic[State]):
 def take(batch: State, items: Index | Mask | slice) -> State:
     """Those items of an array, or of each array in a (named) tuple."""
     if isinstance(batch, tuple):
-        return cast(State, _like(batch, [take(part, items) for part in batch]))
+        parts = [take(p, items) if isinstance(p, tuple) else p[items] for p in batch]
+        return cast(State, _like(batch, parts))
     return cast(State, cast(Any, batch)[items])
 
 
@@ -76,4 +77,4 @@ def iterate(
 
 
 def _like(model: tuple[Any, ...], parts: list[Any]) -> tuple[Any, ...]:
-    return tuple(parts) if type(model) is tuple else type(model)(*parts)
+    return tuple.__new__(type(model), parts)

@@ -10,6 +10,7 @@ from robustdoa.typing import Complex, Real, Tensor
 
 TINY = 1e-200
 SMALL_SAMPLES = 8000
+LONG_BLOCK = 2**12
 
 
 class Scaled(NamedTuple):
@@ -35,7 +36,7 @@ def power(values: Complex) -> Real:
 
 def trace(matrices: Complex) -> Real:
     """The real trace of Hermitian matrices."""
-    total: Real = matrices.diagonal(0, -2, -1).real.sum(axis=-1)
+    total: Real = np.add.reduce(matrices.diagonal(0, -2, -1).real, -1)
     return total
 
 
@@ -47,9 +48,9 @@ def diagonal(matrices: Tensor) -> Tensor:
 
 def loaded(matrices: Tensor, share: float = 1e-12) -> Tensor:
     """The matrices plus `share` of their mean eigenvalue, so that they can be inverted."""
-    result = matrices.copy()
-    entries = diagonal(result)
-    entries += share / matrices.shape[-1] * np.abs(entries.sum(axis=-1, keepdims=True)) + TINY
+    result, size = matrices.copy(), matrices.shape[-1]
+    entries = result.reshape(*result.shape[:-2], size * size)[..., :: size + 1]
+    entries += abs(np.add.reduce(entries, -1, keepdims=True)) * (share / max(size, 1)) + TINY
     return result
 
 
@@ -61,6 +62,13 @@ def covariance(x: Complex, weights: Real | None = None) -> Complex:
         each = None if weights is None else np.broadcast_to(weights, x.shape[::2])
         parts = (slice(start, start + size) for start in range(0, len(x), size))
         return np.concatenate([covariance(x[p], None if each is None else each[p]) for p in parts])
+    if x.shape[-1] > 2 * LONG_BLOCK and weights is None:
+        # In blocks, which stay in the cache and are summed in double precision.
+        blocks = (
+            np.asarray(x[..., k : k + LONG_BLOCK], complex)
+            for k in range(0, x.shape[-1], LONG_BLOCK)
+        )
+        return np.asarray(sum(block @ adjoint(block) for block in blocks) / x.shape[-1])
     conjugate = np.conjugate(x)
     if weights is not None:
         conjugate *= weights[..., None, :]
@@ -76,6 +84,12 @@ def compose(vectors: Complex, values: Real) -> Complex:
 def typical(values: Real, quantile: float = 0.5) -> Real:
     """A quantile of the positive values along the last axis. Exact zeros are gaps, not data."""
     ordered = np.sort(values, axis=-1)
+    if ordered[..., 0].min(initial=1) > 0:
+        return np.asarray(
+            np.maximum(
+                ordered[..., min(int(values.shape[-1] * quantile), values.shape[-1] - 1)], TINY
+            )
+        )
     zeros = (ordered <= 0).sum(axis=-1, keepdims=True)
     place = zeros + ((values.shape[-1] - zeros) * quantile).astype(int)
     picked = np.take_along_axis(ordered, np.minimum(place, values.shape[-1] - 1), axis=-1)
@@ -137,6 +151,8 @@ def weighted_fit(columns: Complex, x: Complex, weights: Real, ridge: float = 1e-
 def pseudo_inverse(columns: Complex) -> Complex:
     """(A^H A)^-1 A^H, finite even when two columns coincide."""
     rows = adjoint(columns)
+    if columns.shape[-1] == 1:
+        return np.asarray(rows / ((rows @ columns).real + TINY))
     return np.linalg.solve(loaded(rows @ columns, 1e-14), rows)
 
 

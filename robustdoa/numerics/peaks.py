@@ -14,6 +14,8 @@ from robustdoa.numerics.iteration import choose
 from robustdoa.numerics.linalg import adjoint, power
 from robustdoa.typing import Complex, Mask, Real, Vectors
 
+LAST_STEP = 1e-4
+"""In beams. Newton's method squares the error, so a step this small is taken unchecked."""
 DEPTH_RATIO = 100
 """A minimum this many times shallower than the deepest may be spurious."""
 
@@ -74,7 +76,11 @@ def _refine(matrices: Complex, starts: Vectors, valid: Mask, space: SearchSpace)
     item, slot = np.nonzero(valid)
     if len(item):
         ends, depths[item, slot], _ = descend(
-            lambda m, u: _null_depth(m, u, space), matrices[item], starts[valid][:, None], space
+            lambda m, u: _null_depth(m, u, space),
+            matrices[item],
+            starts[valid][:, None],
+            space,
+            LAST_STEP,
         )
         found[item, slot] = ends[:, 0]
     return _Nulls(found, depths)

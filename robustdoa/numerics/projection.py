@@ -18,6 +18,7 @@ from robustdoa.numerics.linalg import adjoint, diagonal, pseudo_inverse, trace
 from robustdoa.typing import Complex, Mask, Real, Tensor, Vectors
 
 MAX_SWEEPS = 40
+CERTAIN_SINE = 0.3
 LOCAL_MINIMUM_RATIO = 2.0
 MAX_SEEDS, REFINED_SEEDS = 96, 6
 
@@ -53,7 +54,27 @@ def alternate(scatter: Complex, problem: Problem, tolerance: float) -> Vectors:
             directions, moved = choose(better, trial, kept), moved | better
         return refine_directions(scatter, directions, space, tolerance), ~moved
 
-    return iterate(sweep, scatter, directions, MAX_SWEEPS).state
+    certain = is_certain(scatter, directions, space)
+    if tolerance < 1e-2 and certain.any():
+        directions[certain] = refine_directions(
+            scatter[certain], directions[certain], space, tolerance
+        )
+    if not certain.all():
+        directions[~certain] = iterate(
+            sweep, scatter[~certain], directions[~certain], MAX_SWEEPS
+        ).state
+    return directions
+
+
+def is_certain(scatter: Complex, directions: Vectors, space: SearchSpace) -> Mask:
+    """Whether the directions (items, G, 3) nearly span the principal subspace, which ends a search.
+
+    Their misfit exceeds the least possible by at least sin^2 of the largest angle to that subspace,
+    times the gap between the eigenvalues G and G + 1.
+    """
+    values, count = np.linalg.eigvalsh(scatter), directions.shape[1]
+    excess = _misfit(scatter, directions, space) - values[:, :-count].sum(axis=1)
+    return np.asarray(excess < CERTAIN_SINE**2 * (values[:, -count] - values[:, -count - 1]))
 
 
 def add_direction(scatter: Complex, directions: Vectors, space: SearchSpace) -> Vectors:

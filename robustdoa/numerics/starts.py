@@ -8,7 +8,13 @@ from robustdoa.geometry.space import SearchSpace
 from robustdoa.model.problem import Problem
 from robustdoa.numerics.iteration import choose
 from robustdoa.numerics.linalg import covariance, power, typical
-from robustdoa.numerics.projection import alternate, complement, fit_directions
+from robustdoa.numerics.projection import (
+    alternate,
+    complement,
+    fit_directions,
+    is_certain,
+    refine_directions,
+)
 from robustdoa.typing import Complex, Real, Vectors
 
 
@@ -52,8 +58,15 @@ def _reweighted_fit(x: Complex, problem: Problem) -> tuple[Vectors, Real]:
     scatters = [covariance(clip_samples(x)), covariance(x, _weights_down(energy, 0.15) ** 2)]
     firsts = np.split(alternate(np.concatenate(scatters), problem, tolerance=1e-2), 2)
     clipped, quiet = (residual_power(x, first, problem.space) for first in firsts)
-    left = choose(typical(quiet, 0.15) < 0.8 * typical(clipped, 0.15), quiet, clipped)
-    directions = fit_directions(covariance(x, _weights_down(left, 0.25)), problem, tolerance=1e-4)
+    left, first = choose(
+        typical(quiet, 0.15) < 0.8 * typical(clipped, 0.15),
+        (quiet, firsts[1]),
+        (clipped, firsts[0]),
+    )
+    scatter = covariance(x, _weights_down(left, 0.25))
+    directions = refine_directions(scatter, first, problem.space, 1e-3)
+    if (unsure := ~is_certain(scatter, directions, problem.space)).any():
+        directions[unsure] = fit_directions(scatter[unsure], problem, tolerance=1e-4)
     return directions, typical(residual_power(x, directions, problem.space), 0.25)
 
 

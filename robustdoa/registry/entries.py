@@ -32,6 +32,7 @@ T = TypeVar("T", bound=Component)
 
 GROUP = "robustdoa"
 LIMIT_VARIABLE = "ROBUSTDOA_PLUGINS"
+CACHED_INSTANCES = 64
 NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
 
@@ -93,6 +94,7 @@ def normalise(name: str) -> str:
 class Registry:
     entries: dict[tuple[str, str], Entry] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
+    instances: dict[tuple[str, str], Component] = field(default_factory=dict)
 
     def add(self, origin: Origin, load: Callable[[], object]) -> None:
         """Register the plugin that `load` returns, or record why that failed."""
@@ -145,9 +147,16 @@ def registry() -> Registry:
 
 def create(kind: str, text: str) -> Any:
     """The plugin instance that a spec describes."""
-    spec = parse_spec(text)
-    entry = registry().find(kind, spec.name)
-    return build(entry.cls, entry.name, keyed_options(spec))
+    plugins = registry()
+    # Plugins keep no state, so one instance serves every call. A name clash warns at each use.
+    if plugins.faults or (kind, text) not in plugins.instances:
+        spec = parse_spec(text)
+        entry = plugins.find(kind, spec.name)
+        if len(plugins.instances) >= CACHED_INSTANCES:
+            plugins.instances.clear()
+        instance = plugins.instances[kind, text] = build(entry.cls, entry.name, keyed_options(spec))
+        return instance
+    return plugins.instances[kind, text]
 
 
 def resolve(kind: str, given: object) -> Any:

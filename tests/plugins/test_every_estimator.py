@@ -25,7 +25,7 @@ GEOMETRIES = {
     "cloud": (CLOUD, (11.11, 222.22), (-35.5, 48.8), (-90, 90)),
 }
 VARIANTS = ["esprit:solver=ls", "sbl:loss=gauss", "sbl:loss=huber", "sbl:loss=student"]
-BIASED = {"bartlett", "capon", "srp-phat"}
+BIASED = {"bartlett", "capon", "srp-phat", "pflom", "coarray"}
 
 
 def test_the_suite_covers_every_built_in():
@@ -41,6 +41,7 @@ def test_recovers_clean_directions(method, geometry, rng):
     doas, elevations = doas[:count], elevations and elevations[:count]
     x = np.stack([scene(rng, array, doas, elevations or 0, noise) for noise in (0, 1e-6)])
     needs_ula = method.startswith(("esprit", "root-music")) and array.ula_step is None
+    needs_ula |= method == "coarray" and array.ula_step is None and geometry != "sparse"
     if needs_ula or (method == "min-norm" and span):
         with pytest.raises(rd.NotApplicable, match=r"uniform linear array|With elevation"):
             rd.estimate(x, array, count, method, elevation=span)

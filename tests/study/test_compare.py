@@ -171,7 +171,7 @@ def test_array_faults_have_their_size_and_stay_hidden(fault, measure):
         ({"doas": (40, 200)}, "outside the region"),
         ({"doas": (40, 40)}, "same direction"),
         ({"doas": "random:7:gap=40"}, "do not fit"),
-        ({"array": "ula:2"}, "more than the array's 2"),
+        ({"array": "ula:2"}, "more than 2 sensors"),
         ({"powers": (1, 2, 3)}, "one a source"),
         ({"signal": "fm"}, "one of gaussian, constant, qpsk"),
         ({"snr": "30:0:5"}, "START:STOP:STEP"),

@@ -87,3 +87,15 @@ def test_its_own_start_survives_a_majority_of_bursts():
 def test_a_wrong_start_is_explained(spec, message):
     with pytest.raises(rd.InputError, match=message):
         rd.estimate(rd.simulate().x, ULA, 2, spec)
+
+
+def test_the_default_stops_early_in_mild_noise_and_late_in_heavy_clutter():
+    steps = []
+    for scenario in ("paper", "clutter"):
+        x = np.stack([rd.simulate(scenario, trial=trial, snr=10).x for trial in range(12)])
+        found = rd.estimate(x, "ula:8", 2, "ecme")
+        steps.append(np.median(found.iterations))
+        explicit = rd.estimate(x[0], "ula:8", 2, f"ecme:iterations={found.iterations[0]}")
+        np.testing.assert_allclose(explicit.doas_deg, found.doas_deg[0])
+    assert steps[0] < 10 < 20 < steps[1]
+    assert rd.estimate(x[0], "ula:8", 2, "ecme:iterations=60").iterations == 60

@@ -102,3 +102,15 @@ def test_one_bad_sensor():
 )
 def test_information_has_the_closed_form(spec, information):
     assert draw(spec, 1).information == pytest.approx(information, rel=2e-3)
+
+
+@pytest.mark.parametrize("beta", [0.8, 1, 2, 4])
+def test_generalised_gaussian_has_its_variance_and_information(rng, beta):
+    from robustdoa_noise import GeneralisedGaussian
+
+    noise = GeneralisedGaussian(power=3, beta=beta).draw(rd.ula(4), 100_000, rng)
+    sizes = abs(noise.samples)
+    assert (sizes**2).mean() == pytest.approx(3, rel=0.02)
+    # The score is beta |n|^(beta - 1) / (2 b^beta), and E|n / b|^beta = 2 / beta.
+    scores = sizes ** (beta - 1) / (sizes**beta).mean()
+    assert (scores**2).mean() == pytest.approx(noise.information, rel=0.03)
