@@ -57,7 +57,7 @@ class Auto(rd.BatchEstimator):
 def _count(x: Complex, problem: rd.Problem) -> Search[int]:
     problem_of_one, found = replace(problem, sources=1), None
     if summary := long_frames.summarise(x):
-        found = yield from search.find(summary.searched, problem_of_one)
+        found = yield from search.find(summary.searched, problem_of_one, counting=True)
         steady = long_frames.is_steady(summary, found) and found.fit.size
         if not steady or long_frames.hides_an_emitter(
             *long_frames.refit(summary, found.fit, problem.space), summary.ordinary, problem.space
@@ -65,7 +65,7 @@ def _count(x: Complex, problem: rd.Problem) -> Search[int]:
             found = None
     if found is None:
         data, _ = _prepared(x)
-        found = yield from search.find(data, problem_of_one)
+        found = yield from search.find(data, problem_of_one, counting=True)
     kinds = diagnostics.emitter_kinds(found.fit, problem.space)
     return min(int((kinds == diagnostics.SOURCE).sum()), problem.sources)
 

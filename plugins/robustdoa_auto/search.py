@@ -61,11 +61,11 @@ def refit(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Search[Fit]
     return (yield from call(fitting.improve, x, model, fitting.FINE, space))
 
 
-def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
+def find(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Outcome]:
     """The better model, with as many emitters as it supports."""
     plain, space = Moves(x, problem), problem.space
     if x.shape[2] > 2 * SAMPLE_SNAPSHOTS:
-        first = yield from find(even_sample(x), problem)
+        first = yield from find(even_sample(x), problem, counting)
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
         if first.coloured:
             coloured = yield from _clutter_moves(plain, fit)
@@ -73,7 +73,17 @@ def find(x: Complex, problem: rd.Problem) -> Search[Outcome]:
             return Outcome(coloured, settled, _impulsive(fit))
     else:
         fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
-    fit, inspection = yield from plain.settle(fit)
+    inspection = yield from plain.inspect(fit)
+    if not counting and selection.only_faint_colour(fit, inspection):
+        # Emitters would be added for the clutter's lobes, only to lose to the clutter model.
+        coloured = yield from _clutter_moves(plain, fit)
+        other = yield from coloured.fit(fit.directions)
+        gain = float(inspection.candidates[0].gain[0])
+        if (coloured.x == x).all() and selection.outdoes_growth(other, fit, gain, space):
+            other, _ = yield from coloured.settle(other)
+            if other.size >= fit.size:
+                return Outcome(coloured, other, _impulsive(fit))
+    fit, inspection = yield from plain.settle(fit, inspection)
     if not selection.may_hide_clutter(fit, inspection.colour[0]):
         return Outcome(plain, fit, _impulsive(fit))
 
@@ -139,11 +149,13 @@ class Moves:
         distinct = (c for k, c in enumerate(ranked) if places.index(places[k]) == k)
         return found._replace(candidates=tuple(distinct))
 
-    def settle(self, fit: Fit) -> Search[tuple[Fit, Inspection]]:
+    def settle(
+        self, fit: Fit, inspection: Inspection | None = None
+    ) -> Search[tuple[Fit, Inspection]]:
         """Grow, then prune, until neither helps. A pruned fit has room to grow anew."""
         while len(ghosts := selection.ghosts(fit)):
-            fit = yield from self.without(fit, ghosts[0])
-        inspection = yield from self.inspect(fit)
+            fit, inspection = (yield from self.without(fit, ghosts[0])), None
+        inspection = inspection or (yield from self.inspect(fit))
         for _ in range(2):
             while grown := (yield from self.grow(fit, inspection)):
                 fit, inspection = grown, (yield from self.inspect(grown))

@@ -10,7 +10,7 @@ import numpy as np
 from robustdoa import numerics as nx
 from robustdoa.typing import Index, Mask, Real, Vectors
 from robustdoa_auto import clutter
-from robustdoa_auto.candidates import Candidate
+from robustdoa_auto.candidates import Candidate, Inspection
 from robustdoa_auto.fitting import ROUGH, Fit
 from robustdoa_auto.impulsive import LOUD
 from robustdoa_auto.plausibility import RAYLEIGH, gaps
@@ -82,7 +82,7 @@ def echoes(fit: Fit) -> Mask:
 def ghosts(fit: Fit) -> Index:
     """The emitters that are not plausible, the weakest first. The foremost one always stays."""
     order = np.argsort(fit.weights.evidence[0])
-    return order[:-1][~fit.plausible[0][order[:-1]]]
+    return np.asarray(order[:-1][~fit.plausible[0, order[:-1]]])
 
 
 def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
@@ -166,6 +166,27 @@ def may_hide_clutter(fit: Fit, colour: float) -> bool:
     precisions = fit.noise.weights.max(axis=1)
     among_bursts = (duties < 1) & (LOUD * precisions.min() < precisions.max())
     return bool(colour > 3 or weak.any() or among_bursts.any() or 2 * fit.size >= sensors)
+
+
+def only_faint_colour(fit: Fit, inspection: Inspection) -> bool:
+    """Whether clear emitters leave a coloured residual, in which nothing gains a nat a snapshot."""
+    (sensors, snapshots), duties = fit.noise.weights.shape[1:], fit.emitters.signals.duties
+    clear = (sensors * fit.weights.energy > CLEAR_SINR * snapshots).all() and (duties == 1).all()
+    faint = inspection.candidates[0].gain[0] < snapshots
+    return bool(clear and faint and inspection.colour[0] > 3 and fit.plausible.all())
+
+
+def outdoes_growth(coloured: Fit, plain: Fit, gain: float, space: nx.SearchSpace) -> bool:
+    """Whether the clutter fit beats the plain one even with an emitter of that gain added."""
+    assert isinstance(coloured.model, clutter.Clutter)
+    grown = penalised_score(plain, space) + gain - emitter_cost(plain.size, space)
+    margin = MODEL_ERROR * plain.noise.weights.shape[2]
+    spread = not clutter.is_narrow(coloured.model)[0]
+    return (
+        spread
+        and prefers_clutter(coloured, plain, space)
+        and penalised_score(coloured, space) > grown + margin
+    )
 
 
 def is_white(coloured: Fit) -> bool:

@@ -74,19 +74,24 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     ranked = np.take_along_axis(ratios, order, 2).cumsum(axis=2)
     energies = np.take_along_axis(energy, order, 2)
     usual = 1 / (1 / noise).mean(axis=2)
-    best = np.full(usual.shape, -np.inf)
-    powers, duties = usual, np.ones(usual.shape)
-    for count in {max(1, snapshots >> halvings) for halvings in (0, 1, 3, 5, 7, 10, 14)}:
-        duty = count / snapshots
-        power = usual * np.maximum(ranked[..., count - 1] / count - 1, LEAST_START)
-        # Those ratios are too low where the noise is a leak of the signal itself.
-        power = np.maximum(
-            power, nx.typical(energies[..., :count]) * (ranked[..., count - 1] > 4 * count)
-        )
-        evidence = _mixed(_log_ratio(ratios, power[..., None] / noise), np.array(duty)).sum(axis=2)
-        evidence -= PAUSE_EVIDENCE * (duty < 1)
-        better, best = evidence > best, np.maximum(evidence, best)
-        powers, duties = np.where(better, power, powers), np.where(better, duty, duties)
+    # The first axis of what follows runs over the duties, the steady one first.
+    counts = np.unique(np.maximum(snapshots >> np.array([0, 1, 3, 5, 7, 10, 14]), 1))[::-1]
+    means, shares = (
+        np.moveaxis(ranked[..., counts - 1] / counts, 2, 0),
+        (counts / snapshots)[:, None, None],
+    )
+    tried = usual * np.maximum(means - 1, LEAST_START)
+    # Those ratios are too low where the noise is a leak of the signal itself.
+    medians = np.stack([nx.typical(energies[..., :count]) for count in counts])
+    tried = np.maximum(tried, medians * (means > 4))
+    evidence = -PAUSE_EVIDENCE * (shares < 1)
+    for start in range(0, snapshots, 2**12):
+        own, variance = ratios[..., start : start + 2**12], noise[..., start : start + 2**12]
+        evidence = evidence + _mixed(
+            _log_ratio(own, tried[..., None] / variance), shares[..., None]
+        ).sum(axis=3)
+    best = evidence.argmax(axis=0)
+    powers, duties = np.take_along_axis(tried, best[None], 0)[0], counts[best] / snapshots
     snr = powers[..., None] / noise
     variances = noise * _site_snr(_on_probability(_log_ratio(ratios, snr), duties[..., None]), snr)
     shrunk = estimates * (variances / (variances + noise))

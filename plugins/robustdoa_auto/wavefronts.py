@@ -75,34 +75,44 @@ def step(
     errors, grams = basis @ wavefronts.errors, sums.signal_grams
     columns = basis @ steering + errors
     # The score that plane waves would have.
-    score = sums.score_matrix + _times(errors, grams)
+    imperfect = wavefronts.error_variances.any()
+    score = sums.score_matrix + _times(errors, grams) if errors.any() else sums.score_matrix
 
     marginal = _marginal(score, grams, columns, wavefronts.error_variances, overlap)
-    penalty = _penalty(errors, wavefronts.error_variances, marginal)
+    penalty = (
+        _penalty(errors, wavefronts.error_variances, marginal)
+        if errors.any() or imperfect
+        else np.zeros(items)
+    )
     variances = _error_variances(wavefronts.error_variances, marginal, grams)
-    if variances.any() or wavefronts.error_variances.any():
+    if variances.any() or imperfect:
         marginal = _marginal(score, grams, columns, variances, overlap)
 
     slopes = basis @ space.slopes(wavefronts.directions, steering)
-    slopes = np.concatenate(
-        [_off_span(part, columns, marginal) for part in np.split(slopes, space.dims, axis=2)], 2
+    # (n, d, L, G)
+    slopes = _off_span(
+        slopes.reshape(items, sensors, space.dims, count).swapaxes(1, 2), columns, marginal
     )
-    gradient = 2 * (slopes.conj() * np.tile(marginal.score, space.dims)).real.sum(axis=1)
-    tiled = np.tile(marginal.grams, (space.dims, space.dims, 1))
-    information = 2 * np.einsum("nli,nlj,njil->nij", slopes.conj(), slopes, tiled).real
+    conjugates, size = slopes.conj(), space.dims * count
+    gradient = 2 * (conjugates * marginal.score[:, None]).real.sum(axis=2).reshape(items, size)
+    information = 2 * np.einsum("nalg,nblh,nhgl->nagbh", conjugates, slopes, marginal.grams).real
+    information = information.reshape(items, size, size)
     turn = nx.newton_step(space, wavefronts.directions, -gradient, information)
     directions = space.move(wavefronts.directions, turn)
     turn = space.shift(wavefronts.directions, directions).mT.reshape(gradient.shape)
 
-    explained = (slopes * turn[:, None]).reshape(items, sensors, space.dims, count).sum(axis=2)
+    length = np.abs(np.vecdot(turn, gradient))
+    if not variances.any():
+        return Step(
+            plane(directions, sensors), information, np.zeros((items, count)), length, penalty
+        )
+    explained = (slopes * turn.reshape(items, space.dims, 1, count)).sum(axis=1)
     errors = (marginal.score - _times(explained, marginal.grams)) * variances[:, None]
     moved = Wavefronts(directions, np.linalg.solve(basis, errors), variances)
     shares = (nx.power(marginal.grams).sum(axis=3) @ variances[..., None])[
         ..., 0
     ] / marginal.weights.sum(axis=1)
-    return Step(
-        moved, information, np.minimum(shares, 1), np.abs((turn * gradient).sum(axis=1)), penalty
-    )
+    return Step(moved, information, np.minimum(shares, 1), length, penalty)
 
 
 class _Marginal(NamedTuple):
@@ -169,8 +179,10 @@ def _penalty(errors: Complex, variances: Real, marginal: _Marginal) -> Real:
 
 def _off_span(slopes: Complex, columns: Complex, marginal: _Marginal) -> Complex:
     """The part of each emitter's slope that a change of the signals could not imitate."""
-    fitted = nx.apply_each(marginal.inverses, nx.adjoint(columns) @ (marginal.weights * slopes))
-    return np.asarray(slopes - columns @ fitted)
+    projections = nx.adjoint(columns)[:, None] @ (marginal.weights[:, None] * slopes)
+    return np.asarray(
+        slopes - columns[:, None] @ nx.apply_each(marginal.inverses[:, None], projections)
+    )
 
 
 def _times(rows: Complex, matrices: Complex) -> Complex:

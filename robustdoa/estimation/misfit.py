@@ -88,7 +88,8 @@ def _left_by(directions: Vectors, x: Tensor, weights: Real | None, problem: Prob
         rows = adjoint(steering)
         beams = rows @ wave
         fitted = np.linalg.solve(rows @ steering + 1e-13 * np.eye(directions.shape[1]), beams)
-        return np.abs(1 - (np.vecdot(beams.mT, fitted.mT) / np.vecdot(wave.mT, wave.mT)).real[:, 0])
+        explained = np.vecdot(beams[..., 0], fitted[..., 0]) / np.vecdot(wave[..., 0], wave[..., 0])
+        return np.asarray(np.abs(1 - explained.real))
 
 
 def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -> float:

@@ -121,6 +121,8 @@ def invert_each(grams: Complex) -> Inverses:
     Gauss-Jordan elimination along the long last axis is several times faster than a LAPACK
     call for each tiny matrix.
     """
+    if 0 < grams.shape[-2] <= 2:
+        return _invert_small(grams)
     inverse = grams.copy()
     log_det: Real = np.zeros(grams.shape[:-3] + grams.shape[-1:])
     for k in range(grams.shape[-2]):
@@ -135,9 +137,28 @@ def invert_each(grams: Complex) -> Inverses:
     return Inverses(inverse, log_det)
 
 
+def _invert_small(grams: Complex) -> Inverses:
+    """Sizes 1 and 2, by Cramer's rule."""
+    first = np.maximum(grams[..., 0, 0, :].real, TINY)
+    if grams.shape[-2] == 1:
+        return Inverses((1 / first)[..., None, None, :] + 0j, np.log(first))
+    cross, second = grams[..., 0, 1, :] * (1 / first), grams[..., 1, 1, :].real
+    shared = power(cross)
+    pivot = np.maximum(second - shared * first, 1e-14 * second + TINY)
+    inverse, last = np.empty(grams.shape, complex), 1 / pivot
+    inverse[..., 0, 0, :], inverse[..., 1, 1, :] = 1 / first + shared * last, last
+    inverse[..., 0, 1, :] = cross = cross * -last
+    inverse[..., 1, 0, :] = cross.conj()
+    return Inverses(inverse, np.log(first) + np.log(pivot))
+
+
 def apply_each(matrices: Complex, vectors: Complex) -> Complex:
     """matrices (..., size, size, count) times vectors (..., size, count), one by one."""
-    product: Complex = (matrices * vectors[..., None, :, :]).sum(axis=-2)
+    if vectors.shape[-2] != 2:
+        return np.asarray(np.add.reduce(matrices * vectors[..., None, :, :], -2))
+    # A sum over so short an axis is slower than its two terms.
+    product: Complex = matrices[..., 0, :] * vectors[..., :1, :]
+    product += matrices[..., 1, :] * vectors[..., 1:, :]
     return product
 
 
