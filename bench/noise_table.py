@@ -9,7 +9,20 @@ import robustdoa as rd
 from robustdoa_mixture import Mixture
 from robustdoa_noise import GaussianMixture
 
-METHODS = ["auto", "ecme", "sbl", "tyler", "lp", "flom", "dml"]
+METHODS = [
+    "auto",
+    "ecme",
+    "sage",
+    "imle",
+    "sbl",
+    "tyler",
+    "lp",
+    "flom",
+    "roc",
+    "pflom",
+    "iaa",
+    "l1-svd",
+]
 BURSTS = "mixture:texture=bursts:scale=100"
 PARETO = "mixture:texture=inverse-gamma:shape=0.75:scale=1"
 
@@ -40,6 +53,12 @@ SCENES = {
     "spikes": {"noise": "gaussian-mixture:ratio=1000"},
     "spikes and bursts": {"noise": SpikesAndBursts()},
     "a bad sensor": {"noise": "gaussian:bad=1000"},
+    "packets, on 10% of the time": {"noise": "gaussian", "duty": 0.1, "snapshots": 200},
+    "packets in spikes": {
+        "noise": "gaussian-mixture:share=0.02:ratio=1000",
+        "duty": 0.1,
+        "snapshots": 200,
+    },
     "Pareto clutter, 3 dB": {"noise": PARETO, "snr": 3},
     "clutter 13 degrees from a source": {"noise": "mixture:scale=1", "doas": (88, 120)},
 }
@@ -49,7 +68,7 @@ def main():
     print("| noise |", " | ".join(f"`{method}`" for method in METHODS), "|")
     print("|:--|" + "--:|" * len(METHODS))
     for name, settings in SCENES.items():
-        records = rd.compare(METHODS, bound="crlb", trials=500, **{"snr": 10, **settings}).records
+        records = rd.compare(METHODS, bound="crlb", trials=200, **{"snr": 10, **settings}).records
         cells = (f"{r['ratio']:.2f}" if r["ratio"] < 10 else f"{r['ratio']:.0f}" for r in records)
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import robustdoa as rd
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def yardstick(method, x):
@@ -28,15 +28,19 @@ def yardstick(method, x):
 
 def main():
     x = np.stack([rd.simulate(trial=trial).x for trial in range(200)])
-    print("| method | ms a trial, batched | ratio | ms for one matrix |\n|:--|--:|:--|--:|")
+    print("| method | ms a trial, batched | ratio | ms a call | over doa_py |")
+    print("|:--|--:|:--|--:|--:|")
     for method in ("ecm", "ecme", "auto", "music", "root-music", "esprit"):
         name, other = yardstick(method, x)
         run = partial(rd.estimate, array=rd.ula(8), sources=2, method=method)
-        works = partial(run, x), other, partial(run, x[0])
+        peer = yardstick("music" if name == "the floor" else method, x[:20])[1]
+        works = partial(run, x), other, lambda run=run: [run(item) for item in x[:20]], peer
         rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(ROUNDS)]
-        batch, reference, single = 1e3 * np.min(rounds, axis=0)
+        batch, reference, single, theirs = 1e3 * np.min(rounds, axis=0)
         ratio = f"{batch / reference:.2g} x {name}"
-        print(f"| `{method}` | {batch / len(x):.2g} | {ratio} | {single:.2g} |")
+        print(
+            f"| `{method}` | {batch / len(x):.2g} | {ratio} | {single / 20:.2g} | {single / theirs:.2g} |"
+        )
 
 
 if __name__ == "__main__":

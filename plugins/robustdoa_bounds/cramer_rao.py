@@ -1,4 +1,4 @@
-"""The bounds. Stoica and Nehorai, IEEE Trans. ASSP 38(10), 1990, gives the Gaussian two."""
+"""The bounds. Stoica and Nehorai, 1990, gives the Gaussian two."""
 
 from __future__ import annotations
 

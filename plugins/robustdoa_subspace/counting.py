@@ -1,4 +1,4 @@
-"""Source counts by information criteria: Wax and Kailath, IEEE Trans. ASSP 33(2), 1985."""
+"""Source counts by information criteria: Wax and Kailath, 1985."""
 
 from __future__ import annotations
 

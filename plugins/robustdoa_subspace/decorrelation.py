@@ -25,7 +25,7 @@ def mirror_order(array: rd.Array) -> Index:
 
 
 def forward_backward(scatter: Complex, array: rd.Array) -> Complex:
-    """Pillai and Kwon, IEEE Trans. ASSP 37(1), 1989."""
+    """Pillai and Kwon, 1989."""
     order = mirror_order(array)
     return np.asarray((scatter + scatter[..., order[:, None], order].conj()) / 2)
 
@@ -43,7 +43,7 @@ def subarray_problem(problem: rd.Problem, subarrays: int) -> rd.Problem:
 
 
 def smooth(scatter: Complex, subarrays: int) -> Complex:
-    """Shan, Wax and Kailath, IEEE Trans. ASSP 33(4), 1985."""
+    """Shan, Wax and Kailath, 1985."""
     size = scatter.shape[-1] - subarrays + 1
     mean: Complex = np.mean([scatter[:, k : k + size, k : k + size] for k in range(subarrays)], 0)
     return mean

@@ -30,7 +30,7 @@ class Finder(NamedTuple):
 
 
 def noise_projector(scatter: Complex, sources: int) -> Complex:
-    """MUSIC: Schmidt, IEEE Trans. AP 34(3), 1986."""
+    """MUSIC: Schmidt, 1986."""
     noise = np.linalg.eigh(scatter).eigenvectors[..., :-sources]
     return np.asarray(noise @ nx.adjoint(noise))
 
@@ -38,14 +38,14 @@ def noise_projector(scatter: Complex, sources: int) -> Complex:
 def minimum_norm(scatter: Complex, sources: int) -> Complex:
     """w w^H for the shortest noise-subspace vector w that starts with 1.
 
-    Kumaresan and Tufts, IEEE Trans. AES 19(1), 1983.
+    Kumaresan and Tufts, 1983.
     """
     column = noise_projector(scatter, sources)[..., :1]
     return column @ nx.adjoint(column)
 
 
 def inverse(scatter: Complex, sources: int) -> Complex:
-    """Capon, Proc. IEEE 57(8), 1969."""
+    """Capon, 1969."""
     levels, axes = np.linalg.eigh(scatter)
     return nx.compose(axes, 1 / np.maximum(levels, 1e-12 * levels[..., -1:]))
 
@@ -57,7 +57,7 @@ def inverted_beam(scatter: Complex, sources: int) -> Complex:
 
 
 def esprit(scatter: Complex, problem: rd.Problem, total: bool = True) -> Vectors:
-    """Roy and Kailath, IEEE Trans. ASSP 37(7), 1989, by total or ordinary least squares."""
+    """Roy and Kailath, 1989, by total or ordinary least squares."""
     count = problem.sources
     signal = np.linalg.eigh(scatter).eigenvectors[..., -count:]
     first, second = signal[:, :-1], signal[:, 1:]
@@ -71,7 +71,7 @@ def esprit(scatter: Complex, problem: rd.Problem, total: bool = True) -> Vectors
 
 
 def weighted_subspace_fit(scatter: Complex, problem: rd.Problem) -> Vectors:
-    """Viberg, Ottersten and Kailath, IEEE Trans. SP 39(11), 1991, with the optimal weights."""
+    """Viberg, Ottersten and Kailath, 1991, with the optimal weights."""
     levels, axes = np.linalg.eigh(scatter)
     count = problem.sources
     noise = levels[:, :-count].mean(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The low-rank fit of lp-MUSIC: Zeng, So and Huang, IEEE Trans. SP 61(17), 2013."""
+"""The low-rank fit of lp-MUSIC: Zeng, So and Huang, 2013."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from robustdoa_subspace.base import RobustMethod
 class Flom(RobustMethod):
     """FLOM-MUSIC: fractional lower-order moments (Liu and Mendel, 2001).
 
-    C[i, k] = mean_t x_i |x_k|^(p - 2) conj(x_k). IEEE Trans. SP 49(8).
+    C[i, k] = mean_t x_i |x_k|^(p - 2) conj(x_k).
     """
 
     p: Annotated[float, rd.option("the order of the moments", gt=1, le=2)] = 1.1

@@ -1,7 +1,7 @@
 """Stochastic maximum likelihood: Gaussian signals of unknown covariance in white noise.
 
 Stoica and Nehorai, "Performance study of conditional and unconditional direction-of-arrival
-estimation", IEEE Trans. ASSP 38(10), 1990.
+estimation", 1990.
 """
 
 from __future__ import annotations

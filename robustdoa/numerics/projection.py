@@ -1,7 +1,7 @@
 """Least-squares fits of steering vectors: maximise tr(P_D R) over the directions of D.
 
 Ziskind and Wax, "Maximum likelihood localization of multiple sources by alternating
-projection", IEEE Trans. ASSP 36(10), 1988, with Gauss-Newton steps to finish.
+projection", 1988, with Gauss-Newton steps to finish.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Robust scatter matrices.
 
 Ollila, Tyler, Koivunen and Poor, "Complex elliptically symmetric distributions: survey,
-new results and applications", IEEE Trans. SP 60(11), 2012.
+new results and applications", 2012.
 """
 
 from __future__ import annotations

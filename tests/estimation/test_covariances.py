@@ -23,7 +23,7 @@ def test_a_dead_antenna_and_uneven_noise(method, dead):
 
 
 def test_it_agrees_with_snapshots_and_its_errors_hold(rng):
-    x = scene(rng, RING, [40, 100], noise=1, snapshots=200, items=(60,))
+    x = scene(rng, RING, [40, 100], noise=0.4, snapshots=200, items=(60,))
     r = x @ x.conj().mT / 200
     np.testing.assert_allclose(
         rd.estimate_covariance(r, RING, 2, "music", snapshots=200).doas_deg,

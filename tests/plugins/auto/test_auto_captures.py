@@ -6,6 +6,7 @@ from scipy.stats import levy_stable
 
 import robustdoa as rd
 from helpers import normal, rms, speckle, steering
+from robustdoa_auto import long_frames
 
 LINE, RING = rd.ula(7), rd.uca(6, 0.45)
 TIME = np.arange(400)
@@ -171,3 +172,32 @@ def test_intervals_hold_in_elevation(rng):
     assert covered(found, 140) >= 0.87
     assert np.mean(abs(found.elevations_deg - 50) < 1.96 * found.elevation_errors_deg) >= 0.87
     assert np.median(found.elevation_errors_deg) < 1.5 * rms(found.elevations_deg - 50)
+
+
+@pytest.mark.parametrize("spoil", [lambda rng, x: x, miscalibrated], ids=["true", "miscalibrated"])
+def test_a_long_frame_s_summary_gives_the_result_of_the_full_fit(rng, spoil, monkeypatch):
+    x = spoil(
+        rng,
+        sum(
+            emitter(rng, LINE, doa, snr, snapshots=8000, items=1)
+            for doa, snr in [(62, 10), (100, 0)]
+        ),
+    )
+    x = (x + normal(rng, *x.shape) * np.where(rng.random(8000) < 0.002, 60, 1)).astype(np.complex64)
+    assert long_frames.summarise(x[0]) is not None
+    quick = rd.estimate(x, LINE, "auto")
+    monkeypatch.setattr(long_frames, "LEAST_SNAPSHOTS", 10**9)
+    full = rd.estimate(x, LINE, 2)
+    assert (abs(quick.doas_deg - full.doas_deg) < 0.3 * full.doa_errors_deg).all()
+    assert quick.doa_errors_deg == pytest.approx(full.doa_errors_deg, rel=0.25)
+    assert quick.powers == pytest.approx(full.powers, rel=0.05)
+    assert ((quick.noise["snapshot_weights"] < 0.1) == (full.noise["snapshot_weights"] < 0.1)).all()
+
+
+def test_a_long_frame_keeps_a_single_pulse_and_a_faint_source(rng):
+    x = (emitter(rng, LINE, 62, 5, snapshots=20_000, items=1) + normal(rng, 7, 20_000))[0]
+    pulsed = x.copy()
+    pulsed[:, 12_345:12_348] += 30 * steering(LINE, [120])
+    assert rd.estimate(pulsed, LINE, 1).left_out.doas_deg == pytest.approx([120], abs=1)
+    faint = x + emitter(rng, LINE, 120, -20, snapshots=20_000, items=1)[0]
+    assert rd.estimate(faint, LINE, "auto").doas_deg == pytest.approx([62, 120], abs=2)
