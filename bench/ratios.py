@@ -38,9 +38,8 @@ def main():
         rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(ROUNDS)]
         batch, reference, single, theirs = 1e3 * np.min(rounds, axis=0)
         ratio = f"{batch / reference:.2g} x {name}"
-        print(
-            f"| `{method}` | {batch / len(x):.2g} | {ratio} | {single / 20:.2g} | {single / theirs:.2g} |"
-        )
+        one_call = f"{single / 20:.2g} | {single / theirs:.2g}"
+        print(f"| `{method}` | {batch / len(x):.2g} | {ratio} | {one_call} |")
 
 
 if __name__ == "__main__":

@@ -179,7 +179,7 @@ def test_a_long_frame_s_summary_gives_the_result_of_the_full_fit(rng, spoil, mon
     x = spoil(
         rng,
         sum(
-            emitter(rng, LINE, doa, snr, snapshots=8000, items=1)
+            emitter(rng, LINE, doa, snr, on=np.ones(8000), items=1)
             for doa, snr in [(62, 10), (100, 0)]
         ),
     )
@@ -195,9 +195,9 @@ def test_a_long_frame_s_summary_gives_the_result_of_the_full_fit(rng, spoil, mon
 
 
 def test_a_long_frame_keeps_a_single_pulse_and_a_faint_source(rng):
-    x = (emitter(rng, LINE, 62, 5, snapshots=20_000, items=1) + normal(rng, 7, 20_000))[0]
+    x = (emitter(rng, LINE, 62, 5, on=np.ones(20_000), items=1) + normal(rng, 7, 20_000))[0]
     pulsed = x.copy()
     pulsed[:, 12_345:12_348] += 30 * steering(LINE, [120])
     assert rd.estimate(pulsed, LINE, 1).left_out.doas_deg == pytest.approx([120], abs=1)
-    faint = x + emitter(rng, LINE, 120, -20, snapshots=20_000, items=1)[0]
+    faint = x + emitter(rng, LINE, 120, -20, on=np.ones(20_000), items=1)[0]
     assert rd.estimate(faint, LINE, "auto").doas_deg == pytest.approx([62, 120], abs=2)

@@ -143,7 +143,7 @@ def test_a_damaged_block_is_computed_again(tmp_path):
     ("edit", "settings", "message"),
     [
         (None, {"seed": 1}, "another study: its seed is 0"),
-        (None, {"snr": [0, 20]}, "another study: its sweep"),
+        (None, {"snapshots": [20, 30]}, "another study: its sweep"),
         (lambda text: text.replace('"format": 1', '"format": 2'), {}, "newer format 2"),
         (lambda text: text[:40], {}, "damaged"),
         (lambda text: text.replace('"key": "', '"key": "../'), {}, "damaged"),
