@@ -10,7 +10,6 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
-from robustdoa_auto.intervals import PHASE_WEIGHT
 from robustdoa_auto.selection import MODEL_ERROR, emitter_cost
 
 MOST_FOR_GLOBAL_SEARCH = 3
@@ -109,7 +108,7 @@ def _errors(
     freedom = max(2 * (sensors - count) - space.dims, 1)
     excess = np.maximum(errors - chance * (1 + 0.5 / np.sqrt(sensors - count)), 0)
     # Only phase errors move a direction, and they may be all of e.
-    variances = 4 * PHASE_WEIGHT * excess / freedom * (stdtrit(freedom, 0.975) / 1.96) ** 2
+    variances = 4 * excess / freedom * (stdtrit(freedom, 0.975) / 1.96) ** 2
     array = np.linalg.inv(
         nx.loaded(nx.pair_up(curvature, np.diag(1 / (variances + 1e-30)) + 0j), 0)
     )
