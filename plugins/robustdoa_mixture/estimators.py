@@ -157,17 +157,24 @@ class Ecme(Ecm):
 
 
 def _noise_floor(x: Complex, directions: Vectors, problem: rd.Problem) -> Real:
-    """The sigma^2 at which to stop, (items,): half the noise power of the quietest snapshots.
+    """The sigma^2 at which to stop, (items,): half the noise power where the clutter is least.
 
     This is the discrepancy principle. The start gives the white part and the clutter half of the
     residual each. While sigma^2 is above its half of the quietest residuals, the clutter still has
-    more to explain; below it, the speckle and the texture only fit the white noise.
+    more to explain; below it, the speckle and the texture only fit the white noise. Clutter
+    that varies spares the quietest snapshots, and steady clutter most of the residual's axes.
     """
     from scipy.special import gammaincinv
 
     spare = x.shape[1] - problem.sources
-    quiet = nx.typical(nx.residual_power(x, directions, problem.space), QUIET_SHARE)
-    return np.asarray(quiet * spare / gammaincinv(spare, QUIET_SHARE) / 2)
+    residual = nx.complement(problem.space.steering(directions)) @ x
+    energy = nx.typical(nx.power(residual).sum(axis=1), QUIET_SHARE)
+    in_time = energy / gammaincinv(spare, QUIET_SHARE)
+    rank, length = sorted([spare, x.shape[2]])
+    levels = np.linalg.eigvalsh(residual @ nx.adjoint(residual))[:, -rank:]
+    # The median of the Marchenko-Pastur law is close to 1 - rank / (3 length).
+    in_space = np.median(levels, axis=1) / (length - rank / 3)
+    return np.asarray(np.minimum(in_time, in_space) / 2)
 
 
 def _update_directions(

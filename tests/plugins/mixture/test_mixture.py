@@ -89,6 +89,12 @@ def test_a_wrong_start_is_explained(spec, message):
         rd.estimate(rd.simulate().x, ULA, 2, spec)
 
 
+def test_the_default_runs_on_until_it_has_learnt_a_noisy_sensor():
+    study = rd.compare(["ecme", "ecme:iterations=60"], noise="gaussian:bad=1000", snr=10, trials=40)
+    stopped, full = (record["ratio"] for record in study.records)
+    assert stopped < 1.2 * full
+
+
 def test_the_default_stops_early_in_mild_noise_and_late_in_heavy_clutter():
     steps = []
     for scenario in ("paper", "clutter"):
