@@ -141,6 +141,13 @@ def test_agrees_with_pyroomacoustics(rng, method, peer):
     assert locate(x, 2, method, band=None).doas_deg == pytest.approx(theirs, abs=0.6)
 
 
+def test_srp_phat_takes_as_many_sources_as_microphones_as_its_peer_does(rng):
+    triangle = rd.uca(3, 0.11).positions[:, :2]
+    x = rooms.record(rng, [20, 115, 240], rt60=0.2, seconds=3, ring=triangle)
+    found = rd.estimate_wideband(x, triangle, 3, "srp-phat", rate=RATE, band=(300, 4000))
+    assert found.doas_deg == pytest.approx(np.sort(rooms.peer("SRP", x, 3, triangle)), abs=1)
+
+
 @pytest.mark.parametrize("sources", ["auto", "mdl"])
 def test_a_narrowband_method_counts_by_votes(rng, sources):
     found = locate(hiss(rng, 40) + hiss(rng, 170), sources, "music", band=(1000, 4000))

@@ -20,12 +20,6 @@ def test_four_talkers_on_three_microphones_with_the_spacing_off(rng):
         assert locate(x, "auto", stated * TRIANGLE).doas_deg == pytest.approx(doas, abs=5)
 
 
-def test_the_baseline_also_takes_as_many_talkers_as_microphones(rng):
-    x = rooms.record(rng, [20, 140, 260], rt60=0.2, seconds=3, ring=TRIANGLE)
-    found = rd.estimate_wideband(x, TRIANGLE, 3, "srp-phat", rate=rooms.RATE)
-    assert found.doas_deg == pytest.approx([20, 140, 260], abs=5)
-
-
 @pytest.mark.parametrize(
     ("pitch", "rate", "radius"), [(437, 8000, 0.1), (2718, 44_100, 0.03), (61_000, 250_000, 0.002)]
 )
