@@ -27,10 +27,7 @@ def offset_warning(x: Tensor, found: Estimate, problem: Problem) -> str | None:
     """
     if x.shape[2] <= SIGNIFICANCE:
         return None
-    items = (
-        np.unique(np.linspace(0, len(x) - 1, INSPECTED_ITEMS).astype(int)) if len(x) > 1 else [0]
-    )
-    for item in items:
+    for item in range(0, len(x), -(-len(x) // INSPECTED_ITEMS)):
         if not _has_constant_part(x[item]):
             continue
         data, directions = x[item], found.directions[item]

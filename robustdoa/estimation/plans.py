@@ -64,8 +64,9 @@ class Plan:
         most = max(most, MOST_WIDEBAND_SOURCES) if data == "wideband" else most
         for count in range(most, 0, -1) if counter else [int(str(sources))]:
             try:
-                _check(estimator, replace(problem, sources=count), snapshots, data)
-                return cls(name, estimator, replace(problem, sources=count), counter)
+                counted = replace(problem, sources=count)
+                _check(estimator, counted, snapshots, data)
+                return cls(name, estimator, counted, counter)
             except NotApplicable as error:
                 refusal = error
             except (Exception, SystemExit) as error:

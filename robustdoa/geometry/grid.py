@@ -81,13 +81,13 @@ class Grid:
         highest = _running_maximum(field, self._wraps)
         if self._shape[0] > 1:
             highest = _running_maximum(highest.mT, wraps=False).mT
-        heights = np.where(field >= highest, field, -np.inf).reshape(values.shape)
-        found = []
-        for _ in range(count):
-            best = heights.argmax(axis=-1, keepdims=True)
-            found.append(np.where(np.take_along_axis(heights, best, -1) > -np.inf, best, -1))
-            np.put_along_axis(heights, best, -np.inf, -1)
-        return np.concatenate(found, axis=-1)
+        heights = np.where(field >= highest, field, -np.inf).reshape(-1, values.shape[-1])
+        rows, found = np.arange(len(heights)), np.empty((len(heights), count), np.intp)
+        for rank in range(count):
+            best = heights.argmax(axis=1)
+            found[:, rank] = np.where(heights[rows, best] > -np.inf, best, -1)
+            heights[rows, best] = -np.inf
+        return found.reshape(*values.shape[:-1], count)
 
     def batches(self, items: int) -> list[slice]:
         """Slices of a batch small enough for a few values an item and point to fit in memory."""

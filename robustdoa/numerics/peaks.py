@@ -113,11 +113,12 @@ def _deepest_distinct(candidates: Vectors, depths: Real, problem: Problem) -> _N
     space, rows = problem.space, np.arange(len(depths))
     steering, edge = space.steering(candidates), space.at_edge(candidates)
     correlation = power(adjoint(steering) @ steering) / problem.array.sensors**2
-    phases = candidates @ space.wavenumbers.T
-    distant = (phases[:, :, None] - phases[:, None]).std(axis=-1) > 2
-    # A minimum on the edge that resembles a deeper one far away is the sidelobe of its alias.
-    sidelobe = edge[:, None] & distant
-    repeats = correlation > np.where(sidelobe, 0.5, 1 - 1e-7)
+    repeats = correlation > 1 - 1e-7
+    if edge.any():
+        # A minimum on the edge that resembles a deeper one far away is the sidelobe of its alias.
+        phases = candidates @ space.wavenumbers.T
+        distant = (phases[:, :, None] - phases[:, None]).std(axis=-1) > 2
+        repeats |= edge[:, None] & distant & (correlation > 0.5)
     chosen, lowest = [], []
     for _ in range(problem.sources):
         best = depths.argmin(axis=1)

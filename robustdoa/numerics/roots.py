@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from robustdoa.errors import NotApplicable
 from robustdoa.geometry.directions import TURN, unit_vectors
 from robustdoa.model.problem import Problem
-from robustdoa.typing import Complex, Real, Vectors
+from robustdoa.typing import Complex, Index, Real, Vectors
 
 # Beyond this, the binomial weights of the real polynomial cost too many digits.
 MAX_REAL_SENSORS = 16
@@ -32,9 +33,10 @@ def find_roots(matrices: Complex, problem: Problem) -> Vectors:
     """
     size = matrices.shape[-1]
     flat = matrices.reshape(-1, size, size)
-    lags = np.stack([np.trace(flat, k, axis1=1, axis2=2) for k in range(1 - size, size)], axis=1)
+    order, starts = _diagonals(size)
+    lags = np.add.reduceat(flat.reshape(len(flat), -1)[:, order], starts, axis=1)
     roots = _real_roots(lags) if size <= MAX_REAL_SENSORS else _polynomial_roots(lags)
-    radial = np.log(np.clip(np.abs(roots), 1e-9, 1e9))
+    radial = np.log(np.abs(roots).clip(1e-9, 1e9))
     phases = np.angle(roots)
     _, miss = _nearest_cosines(phases, problem)
     distance = np.hypot(radial, miss)
@@ -66,6 +68,14 @@ def directions_of_phases(phases: Real, problem: Problem) -> Vectors:
 
 
 @lru_cache(maxsize=16)
+def _diagonals(size: int) -> tuple[Index, Index]:
+    """A matrix's entries in the order of their diagonals, and where each diagonal starts."""
+    lags = -np.subtract.outer(np.arange(size), np.arange(size)).ravel()
+    order = lags.argsort(kind="stable")
+    return order, np.searchsorted(lags[order], np.arange(1 - size, size))
+
+
+@lru_cache(maxsize=16)
 def _cosine_range(problem: Problem) -> tuple[float, float]:
     """The least and greatest cosine between a ULA's axis and a direction in the region."""
     step = require_ula(problem)
@@ -78,7 +88,7 @@ def _cosine_range(problem: Problem) -> tuple[float, float]:
 def _nearest_cosines(phases: Real, problem: Problem) -> tuple[Real, Real]:
     """The region's cosine nearest to each phase, and the phase by which it misses."""
     low, high = _cosine_range(problem)
-    scale = TURN * np.linalg.norm(require_ula(problem))
+    scale = TURN * math.hypot(*require_ula(problem))
     middle = scale * (low + high) / 2
     cosines = (middle + np.mod(phases - middle + np.pi, TURN) - np.pi) / scale
     inside = np.clip(cosines, low, high)

@@ -143,7 +143,7 @@ def test_agrees_with_pyroomacoustics(rng, method, peer):
 
 def test_srp_phat_takes_as_many_sources_as_microphones_as_its_peer_does(rng):
     triangle = rd.uca(3, 0.11).positions[:, :2]
-    x = rooms.record(rng, [20, 115, 240], rt60=0.2, seconds=3, ring=triangle)
+    x = sum(hiss(rng, doa, positions=triangle) for doa in (20, 115, 240))
     found = rd.estimate_wideband(x, triangle, 3, "srp-phat", rate=RATE, band=(300, 4000))
     assert found.doas_deg == pytest.approx(np.sort(rooms.peer("SRP", x, 3, triangle)), abs=1)
 
