@@ -15,7 +15,7 @@ from robustdoa_auto import candidates, selection, signals, wavefronts
 from robustdoa_auto.emitters import Emitters, Whitening
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import Impulsive
-from robustdoa_auto.search import Outcome, even_sample
+from robustdoa_auto.search import SAMPLE_SNAPSHOTS, Outcome, even_places, even_sample
 from robustdoa_auto.wavefronts import Regression
 
 LEAST_SNAPSHOTS = 6000
@@ -75,10 +75,10 @@ def summarise(x: Complex) -> Summary | None:
         y[:, found[-1] - start] = 0
         total += y @ nx.adjoint(y)
     unusual = np.concatenate(found)
-    count, searched = (
-        snapshots - len(unusual),
-        np.hstack([sample[0][:, distances <= limit], x[:, unusual] / scale]),
-    )
+    # The search reads the noise from the typical snapshot, so the ordinary must be the majority.
+    places = even_places(snapshots, min(max(SAMPLE_SNAPSHOTS, len(unusual)), snapshots))
+    places = np.concatenate([np.setdiff1d(places, unusual), unusual])
+    count, searched = snapshots - len(unusual), x[:, places].astype(complex) / scale
     return Summary(root @ total @ nx.adjoint(root) / count, count, searched[None], unusual, scale)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real, Vectors
+from robustdoa.typing import Complex, Index, Real, Vectors
 from robustdoa_auto import candidates, fitting, impulsive, selection
 from robustdoa_auto.candidates import Inspection
 from robustdoa_auto.fitting import Fit
@@ -120,10 +120,14 @@ def _impulsive(fit: Fit) -> Impulsive:
 
 
 def even_sample(x: Complex) -> Complex:
+    return x[..., even_places(x.shape[2], SAMPLE_SNAPSHOTS)]
+
+
+def even_places(snapshots: int, count: int) -> Index:
     """One snapshot from each of equal runs, placed by the golden ratio so that no pulse aliases."""
-    edges = np.linspace(0, x.shape[2], SAMPLE_SNAPSHOTS + 1).astype(int)
-    offsets = np.arange(SAMPLE_SNAPSHOTS) * (np.sqrt(5) - 1) / 2 % 1
-    return x[..., edges[:-1] + (offsets * np.diff(edges)).astype(int)]
+    edges = np.linspace(0, snapshots, count + 1).astype(int)
+    offsets = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
+    return np.asarray(edges[:-1] + (offsets * np.diff(edges)).astype(int))
 
 
 @dataclass(frozen=True)
