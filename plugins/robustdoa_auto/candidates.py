@@ -17,6 +17,8 @@ from robustdoa_auto import clutter, signals
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.emitters import Emitters, Whitening
 from robustdoa_auto.fitting import Fit
+from robustdoa_auto.impulsive import Impulsive
+from robustdoa_auto.levels import FLOOR
 
 DUTIES = np.array([0.5, 0.03, 0.001])
 """The shares of the loud snapshots in which a new emitter is supposed to be on."""
@@ -69,6 +71,27 @@ def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     if isinstance(fit.model, clutter.Clutter):
         found.extend(within_speckle(fit.model, space))
     return Inspection(tuple(found), (colour / spare - spare) / np.sqrt(2))
+
+
+def inspect_exactly(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
+    """The same for an impulsive fit to long data, on which the least bias would become a ghost.
+
+    The emitters are projected out, and a snapshot's weight depends only on the size of what is
+    left. Then white noise favours no direction, whatever its tail and whenever the emitters pause.
+    """
+    assert isinstance(fit.model, Impulsive)
+    sources, scales = fit.emitters, fit.model.sensor_scales[..., None]
+    outside = nx.complement(sources.wavefronts.columns(space) * scales**-0.5) * scales.mT**-0.5
+    energy = np.hstack([nx.power(outside @ x[..., block]).sum(axis=1) for block in blocks(x)])
+    variances = np.maximum(energy / 2, nx.typical(energy)[:, None]) / (x.shape[1] - fit.size)
+    variances = np.maximum(variances, FLOOR)[:, None]
+    unknown = sources.signals._replace(
+        correlation=np.eye(fit.size) + 0 * sources.signals.correlation,
+        variances=1e6 * (sources.signals.powers[..., None] + variances),
+    )
+    model = fit.model._replace(emitters=sources._replace(signals=unknown))
+    noise = Whitening(fit.noise.basis, 1 / (scales * variances))
+    return inspect(x, fit._replace(model=model, noise=noise), space)
 
 
 def steady(

@@ -64,15 +64,17 @@ def refit(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Search[Fit]
 def find(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Outcome]:
     """The better model, with as many emitters as it supports."""
     plain, space = Moves(x, problem), problem.space
-    if x.shape[2] > 2 * SAMPLE_SNAPSHOTS:
+    if plain.long:
         first = yield from find(even_sample(x), problem, counting)
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
+        # The models are judged by their gain a snapshot, so the sample's choice stands.
         if first.coloured:
             coloured = yield from _clutter_moves(plain, fit)
             settled, _ = yield from coloured.settle((yield from coloured.fit(start)))
             return Outcome(coloured, settled, _impulsive(fit))
-    else:
-        fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
+        fit, _ = yield from plain.settle(fit)
+        return Outcome(plain, fit, _impulsive(fit))
+    fit = yield from plain.fit((yield from call(nx.robust_start, x, problem)))
     inspection = yield from plain.inspect(fit)
     if not counting and selection.only_faint_colour(fit, inspection):
         # Emitters would be added for the clutter's lobes, only to lose to the clutter model.
@@ -143,11 +145,17 @@ class Moves:
     def space(self) -> nx.SearchSpace:
         return self.problem.space
 
+    @property
+    def long(self) -> bool:
+        return bool(self.x.shape[2] > 2 * SAMPLE_SNAPSHOTS)
+
     def fit(self, directions: Vectors) -> Search[Fit]:
         return (yield from call(fitting.start, self.x, directions, self.gains, self.space))
 
     def inspect(self, fit: Fit) -> Search[Inspection]:
-        found = yield from call(candidates.inspect, self.x, fit, self.space)
+        exact = self.long and self.gains is None
+        test = candidates.inspect_exactly if exact else candidates.inspect
+        found = yield from call(test, self.x, fit, self.space)
         ranked = sorted(found.candidates, key=lambda candidate: -candidate.gain[0])
         places = [candidate.directions.tobytes() for candidate in ranked]
         distinct = (c for k, c in enumerate(ranked) if places.index(places[k]) == k)
@@ -178,9 +186,10 @@ class Moves:
         """A better fit with more emitters, from the first proposal that gives one."""
         if fit.size == self.x.shape[1] - 1:
             return None
+        # On short data a score test sees only part of what a full fit gains.
+        seen = 1 if self.long else 0.5
         for candidate in inspection.candidates:
-            # A score test sees only part of what a full fit gains.
-            if candidate.gain[0] > emitter_cost(fit.size, self.space) / 2:
+            if candidate.gain[0] > seen * emitter_cost(fit.size, self.space):
                 grown = yield from self.fit(np.hstack([fit.directions, candidate.directions]))
                 if selection.gains_emitters(grown, fit, self.space):
                     return grown
