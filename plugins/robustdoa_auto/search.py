@@ -20,8 +20,7 @@ from robustdoa_auto.impulsive import Impulsive
 from robustdoa_auto.scheduling import Search, call
 from robustdoa_auto.selection import emitter_cost, penalised_score
 
-SAMPLE_SNAPSHOTS = 1500
-"""Data over twice this long are searched on a sample first, and then on every snapshot."""
+SAMPLE_SNAPSHOTS = selection.LONG_SNAPSHOTS // 2
 MOST_COHERENT = 3
 """One step of growth splits a wavefront into at most this many more plane waves."""
 
@@ -147,7 +146,7 @@ class Moves:
 
     @property
     def long(self) -> bool:
-        return bool(self.x.shape[2] > 2 * SAMPLE_SNAPSHOTS)
+        return bool(self.x.shape[2] > selection.LONG_SNAPSHOTS)
 
     def fit(self, directions: Vectors) -> Search[Fit]:
         return (yield from call(fitting.start, self.x, directions, self.gains, self.space))

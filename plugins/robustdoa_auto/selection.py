@@ -23,6 +23,8 @@ GHOST_GAIN = 0.2
 """What a ghost can gain a snapshot from multipath or clutter: as much as a source at 0.75 SINR."""
 CLEAR_SINR = 30.0
 """Clutter with a lobe this strong has a second eigenvalue that the residual would show."""
+LONG_SNAPSHOTS = 3000
+"""Longer data are searched on a sample first, and then with a test that has no bias."""
 
 
 def emitter_cost(count: int, space: nx.SearchSpace) -> float:
@@ -56,9 +58,12 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
         power = sent.powers[0, emitter] * sent.duties[0, emitter] * space.array.sensors
         around = depth * clutter.mean_powers(fit.model)[0].mean()
         margin += -MODEL_ERROR * min(snapshots, evidence) if power > around else slack * (depth > 1)
-    elif 2 * cost < evidence < MODEL_ERROR * snapshots and not echoes(fit)[0, emitter]:
-        # On long data the scores of two rough fits are uncertain by more than a faint emitter.
-        margin -= ROUGH.score * snapshots
+    elif evidence > 2 * cost and not echoes(fit)[0, emitter]:
+        # On long data two rough fits' scores are uncertain by more than a faint emitter gains,
+        # or a brief one.
+        brief = snapshots > LONG_SNAPSHOTS and sent.duties[0, emitter] < MODEL_ERROR
+        if evidence < MODEL_ERROR * snapshots or (brief and evidence > 2 * cost + margin):
+            margin -= ROUGH.score * snapshots
     return bool(
         evidence > cost and penalised_score(fit, space) > penalised_score(without, space) + margin
     )

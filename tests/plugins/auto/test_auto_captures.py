@@ -201,3 +201,19 @@ def test_a_long_frame_keeps_a_single_pulse_and_a_faint_source(rng):
     assert rd.estimate(pulsed, LINE, 1).left_out.doas_deg == pytest.approx([120], abs=1)
     faint = x + emitter(rng, LINE, 120, -20, on=np.ones(20_000), items=1)[0]
     assert rd.estimate(faint, LINE, "auto").doas_deg == pytest.approx([62, 120], abs=2)
+
+
+def test_heavy_tails_in_a_long_frame_bring_no_ghost_and_hide_no_pulse(rng):
+    ring, time = rd.uca(5, 0.35), np.arange(20_000)
+    x = normal(rng, 5, len(time)) / np.sqrt(rng.gamma(1.5, 1 / 1.5, len(time)))
+    x += emitter(rng, ring, 57, 10, on=time % 9000 < 3000, items=1)[0]
+    assert rd.estimate(x, ring, "auto").doas_deg == pytest.approx([57], abs=0.5)
+    x += emitter(rng, ring, 126, 20, on=abs(time - 500) < 10, items=1)[0]
+    assert rd.estimate(x, ring, "auto").doas_deg == pytest.approx([57, 126], abs=2)
+
+
+def test_clicks_that_outnumber_the_sample_leave_it_in_the_majority(rng):
+    x = normal(rng, 5, 200_000) * np.where(rng.random(200_000) < 0.02, 100, 1)
+    summary = long_frames.summarise(x)
+    assert len(summary.unusual) > 3500
+    assert summary.searched.shape[2] > 1.9 * len(summary.unusual)
