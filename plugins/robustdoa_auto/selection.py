@@ -59,10 +59,11 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
         around = depth * clutter.mean_powers(fit.model)[0].mean()
         margin += -MODEL_ERROR * min(snapshots, evidence) if power > around else slack * (depth > 1)
     elif evidence > 2 * cost and not echoes(fit)[0, emitter]:
-        # On long data two rough fits' scores are uncertain by more than a faint emitter gains,
-        # or a brief one.
+        # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
         brief = snapshots > LONG_SNAPSHOTS and sent.duties[0, emitter] < MODEL_ERROR
-        if evidence < MODEL_ERROR * snapshots or (brief and evidence > 2 * cost + margin):
+        if brief and evidence > 2 * cost + margin:
+            return True  # the unbiased test that proposed it is the better judge
+        if evidence < MODEL_ERROR * snapshots:
             margin -= ROUGH.score * snapshots
     return bool(
         evidence > cost and penalised_score(fit, space) > penalised_score(without, space) + margin
