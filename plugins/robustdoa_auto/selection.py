@@ -58,6 +58,8 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
         power = sent.powers[0, emitter] * sent.duties[0, emitter] * space.array.sensors
         around = depth * clutter.mean_powers(fit.model)[0].mean()
         margin += -MODEL_ERROR * min(snapshots, evidence) if power > around else slack * (depth > 1)
+        # What a rough fit leaves of the clutter grows with the data, and passes for an emitter.
+        cost += ROUGH.score * snapshots * sent.duties[0, emitter] * (power <= around)
     elif evidence > 2 * cost and not echoes(fit)[0, emitter]:
         # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
         brief = snapshots > LONG_SNAPSHOTS and sent.duties[0, emitter] < MODEL_ERROR
