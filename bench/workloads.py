@@ -29,6 +29,14 @@ def long_frame(size, folder, method="auto", clicks=0.0):
     return partial(rd.estimate, x[1:], ring, 1, method)
 
 
+def packet(size, folder):
+    """It fills a third of the frame, so no covariance sums the frame up."""
+    rng, ring, samples = np.random.default_rng(0), rd.uca(5, 0.35), int(2**16 * size)
+    x = rng.standard_normal((6, 2 * samples), np.float32).view(np.complex64)
+    x[0, samples // 3 :] = 0
+    return partial(rd.estimate, x[1:] + 3 * ring.steering([1.0]) * x[0], ring, 1)
+
+
 def wideband(size, folder, method="auto"):
     rng = np.random.default_rng(0)
     x = sum(rooms.arriving(rooms.talker(rng, max(2 * size, 0.5)), doa) for doa in (35, 140))
@@ -66,6 +74,7 @@ WORKLOADS = {
     "a frame of 5 x 2^20": long_frame,
     "the same with clicks": partial(long_frame, clicks=1e-3),
     "the same by music": partial(long_frame, method="music"),
+    "a packet in 5 x 2^16": packet,
     "two talkers, 2 s": wideband,
     "the talkers by music": partial(wideband, method="music"),
     "a scan of 0.26 s": scan,

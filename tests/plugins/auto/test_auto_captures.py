@@ -220,5 +220,5 @@ def test_clicks_that_outnumber_the_sample_leave_it_in_the_majority(rng):
 
 
 def test_long_clutter_brings_no_faint_ghost():
-    x = rd.simulate(noise="mixture:texture=bursts:scale=100", snapshots=4000, snr=10).x
+    x = rd.simulate(noise="mixture:texture=bursts:scale=100", snapshots=10_000, snr=10).x
     assert rd.estimate(x, rd.ula(8), "auto").doas_deg == pytest.approx([40, 70], abs=0.1)
