@@ -125,7 +125,8 @@ def _show_each_warning_once() -> None:
     shown: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in shown:
+        # One library's deprecations in another are nothing that a user can mend.
+        if str(message) not in shown and not isinstance(message, DeprecationWarning):
             shown.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
