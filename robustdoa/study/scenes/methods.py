@@ -6,7 +6,7 @@ import hashlib
 import inspect
 from collections.abc import Iterator, Mapping
 from functools import cache, partial
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -64,7 +64,8 @@ def method_fingerprint(estimator: object) -> str:
 
 @cache
 def _source_digest(module: str) -> str:
-    path, digest = Path(str(import_module(module).__file__)), hashlib.sha256()
+    spec = find_spec(module)  # an import would load the command line into a user's program
+    path, digest = Path(str(spec and spec.origin)), hashlib.sha256()
     for file in sorted(path.parent.rglob("*.py")) if path.stem == "__init__" else [path]:
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
