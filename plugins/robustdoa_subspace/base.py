@@ -13,7 +13,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
 from robustdoa_subspace import decorrelation, incoherent
 from robustdoa_subspace.counting import Mdl
-from robustdoa_subspace.finders import FINDERS, FinderName
+from robustdoa_subspace.finders import FINDERS, FinderName, decompose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +24,7 @@ class ScatterMethod(rd.BatchEstimator):
     ] = 1
 
     default_finder: ClassVar[str]
+    accepts_complex64 = True
 
     def scatter(self, x: Complex, problem: rd.Problem) -> Complex:
         return nx.covariance(x)
@@ -47,16 +48,17 @@ class ScatterMethod(rd.BatchEstimator):
         require_snapshots(snapshots, least, "Record more, or use dml.")
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
+        if x.dtype != complex and not self._uses_covariance:
+            x = x.astype(complex)
         # Every step is free of scale, so data are rescaled only if their squares might overflow.
-        peaks = np.abs(x[..., 0]).max(axis=1)
-        safe = ((peaks > 1e-20) & (peaks < 1e20)).all()
-        x, scale = (x, np.ones(len(x))) if safe else nx.unit_scale(x)
+        safe = all(1e-20 < abs(first) < 1e20 for first in x[:, 0, 0].tolist())
+        x, scale = (x, None) if safe else nx.unit_scale(np.asarray(x, complex))
         return self._from_scatter(self.scatter(x, problem), scale, problem)
 
     def estimate_covariance(
         self, r: Complex, problem: rd.Problem, snapshots: int
     ) -> rd.Estimate | Real:
-        if type(self).scatter is not ScatterMethod.scatter:
+        if not self._uses_covariance:
             return super().estimate_covariance(r, problem, snapshots)
         self.check(problem, snapshots)
         scale = np.sqrt(nx.trace(r[None]))
@@ -64,16 +66,25 @@ class ScatterMethod(rd.BatchEstimator):
         spectrum = found.spectrum and replace(found.spectrum, power=found.spectrum.power[0])
         return rd.Estimate.toward(found.directions[0], spectrum=spectrum)
 
-    def _from_scatter(self, scatter: Complex, scale: Real, problem: rd.Problem) -> rd.Estimate:
-        scatter = self._decorrelated(scatter, problem)
+    @property
+    def _uses_covariance(self) -> bool:
+        return type(self).scatter is ScatterMethod.scatter
+
+    def _from_scatter(self, r: Complex, scale: Real | None, problem: rd.Problem) -> rd.Estimate:
+        scatter = decompose(self._decorrelated(r, problem))
         problem = decorrelation.subarray_problem(problem, self.smoothing)
         name, spectrum = self.finder_name(problem), None
         finder = FINDERS[name]
         if problem.details and finder.spectrum:
-            units = scale[:, None] ** 2 if name in ("bartlett", "capon") else 1.0
+            units = 1.0 if scale is None or name not in ("bartlett", "capon") else scale[:, None]
             grid = nx.spectrum_grid(problem.space)
-            spectrum = rd.Spectrum(grid.directions, units * finder.spectrum(scatter, problem))
-        return rd.Estimate.toward(finder.find(scatter, problem), spectrum=spectrum)
+            spectrum = rd.Spectrum(grid.directions, units**2 * finder.spectrum(scatter, problem))
+        directions, misfit = finder.find(scatter, problem), None
+        if self._uses_covariance and scatter.matrices is r:
+            # The data's strongest wavefront is at hand, which spares the core finding it.
+            steering = problem.space.steering(directions)
+            misfit = nx.unexplained_share(steering, scatter.axes[..., -1])
+        return rd.Estimate.toward(directions, spectrum=spectrum, misfit=misfit)
 
     def estimate_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> rd.Estimate | None:
         """The incoherent form of a spectral search. Other finders go bin by bin."""
@@ -85,7 +96,7 @@ class ScatterMethod(rd.BatchEstimator):
         # A bin of exact zeros has no scatter matrix; its form stays zero, which says nothing.
         forms, present = np.zeros((*x.shape[:2], x.shape[1]), complex), x.any(axis=(1, 2))
         scatters = self._decorrelated(self.scatter(x[present], problem), problem)
-        forms[present] = form(scatters, problem.sources)
+        forms[present] = form(decompose(scatters), problem.sources)
         return incoherent.estimate(forms, problems)
 
     def count_sources(self, x: Complex, problem: rd.Problem) -> Index | None:

@@ -12,7 +12,7 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
 from robustdoa_subspace.base import ScatterMethod
-from robustdoa_subspace.finders import FINDERS
+from robustdoa_subspace.finders import FINDERS, decompose
 from robustdoa_subspace.m_estimators import Huber, Student, Tyler
 from robustdoa_subspace.moments import Flom, Pflom, Sign
 from robustdoa_subspace.music import Music
@@ -72,12 +72,12 @@ class Coarray(rd.BatchEstimator):
 
     def _from_scatter(self, scatter: Complex, problem: rd.Problem) -> rd.Estimate:
         matrices, problem = _augmented(scatter, problem)
-        spectrum, draw = None, FINDERS["music"].spectrum
+        augmented, spectrum, draw = decompose(matrices), None, FINDERS["music"].spectrum
         if problem.details and draw:
             spectrum = rd.Spectrum(
-                nx.spectrum_grid(problem.space).directions, draw(matrices, problem)
+                nx.spectrum_grid(problem.space).directions, draw(augmented, problem)
             )
-        return rd.Estimate.toward(FINDERS["root-music"].find(matrices, problem), spectrum=spectrum)
+        return rd.Estimate.toward(FINDERS["root-music"].find(augmented, problem), spectrum=spectrum)
 
 
 def _augmented(scatter: Complex, problem: rd.Problem) -> tuple[Complex, rd.Problem]:

@@ -16,7 +16,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
 from robustdoa_subspace import incoherent
 from robustdoa_subspace.base import require_snapshots
-from robustdoa_subspace.finders import FINDERS, noise_projector
+from robustdoa_subspace.finders import FINDERS, decompose, noise_projector
 
 FLANK = 0.45
 """CSSM also focuses this far to each side of a direction, in beams: a quarter of the lobe."""
@@ -44,13 +44,14 @@ class Cssm(_WidebandOnly):
 
     def estimate_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> rd.Estimate:
         band, scatters = nx.WidebandSpace.of(problems), _covariances(x)
-        start = incoherent.estimate(noise_projector(scatters, problems[0].sources), problems)
+        forms = noise_projector(decompose(scatters), problems[0].sources)
+        start = incoherent.estimate(forms, problems)
         # Each bin counts alike; weighted by power, speech would be its lowest bins alone.
         scatters /= nx.trace(scatters)[:, None, None] + 1e-200
         directions, reference = start.directions, len(x) // 2
         for _ in range(self.iterations):
             focusing = _focusing(directions, band, reference)
-            focused = (focusing @ scatters @ nx.adjoint(focusing)).sum(axis=0)[None]
+            focused = decompose((focusing @ scatters @ nx.adjoint(focusing)).sum(axis=0)[None])
             (directions,) = FINDERS["music"].find(focused, problems[reference])
         spectrum, draw = None, FINDERS["music"].spectrum
         if problems[0].details and draw:

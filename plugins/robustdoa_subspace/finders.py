@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -16,12 +17,22 @@ FinderName = Literal[
     "music", "root-music", "min-norm", "esprit", "esprit-ls",
     "bartlett", "capon", "dml", "sml", "wsf"
 ]  # fmt: skip
-Form = Callable[[Complex, int], Complex]
+
+
+class Scatter(NamedTuple):
+    """Hermitian matrices (items, L, L), their rising eigenvalues, and their eigenvectors."""
+
+    matrices: Complex
+    levels: Real
+    axes: Complex
+
+
+Form = Callable[[Scatter, int], Complex]
 
 
 class Finder(NamedTuple):
-    find: Callable[[Complex, rd.Problem], Vectors]
-    spectrum: Callable[[Complex, rd.Problem], Real] | None = None
+    find: Callable[[Scatter, rd.Problem], Vectors]
+    spectrum: Callable[[Scatter, rd.Problem], Real] | None = None
     needs_ula: bool = False
     needs_rank: bool = True
     """Whether the scatter must have the rank of the source count."""
@@ -29,13 +40,17 @@ class Finder(NamedTuple):
     """Of a spectral search: the M whose a^H M a is least toward the sources."""
 
 
-def noise_projector(scatter: Complex, sources: int) -> Complex:
+def decompose(matrices: Complex) -> Scatter:
+    return Scatter(matrices, *np.linalg.eigh(matrices))
+
+
+def noise_projector(scatter: Scatter, sources: int) -> Complex:
     """MUSIC: Schmidt, 1986."""
-    noise = np.linalg.eigh(scatter).eigenvectors[..., :-sources]
+    noise = scatter.axes[..., :-sources]
     return np.asarray(noise @ nx.adjoint(noise))
 
 
-def minimum_norm(scatter: Complex, sources: int) -> Complex:
+def minimum_norm(scatter: Scatter, sources: int) -> Complex:
     """w w^H for the shortest noise-subspace vector w that starts with 1.
 
     Kumaresan and Tufts, 1983.
@@ -44,35 +59,47 @@ def minimum_norm(scatter: Complex, sources: int) -> Complex:
     return column @ nx.adjoint(column)
 
 
-def inverse(scatter: Complex, sources: int) -> Complex:
+def inverse(scatter: Scatter, sources: int) -> Complex:
     """Capon, 1969."""
-    levels, axes = np.linalg.eigh(scatter)
+    _, levels, axes = scatter
     return nx.compose(axes, 1 / np.maximum(levels, 1e-12 * levels[..., -1:]))
 
 
-def inverted_beam(scatter: Complex, sources: int) -> Complex:
+def inverted_beam(scatter: Scatter, sources: int) -> Complex:
     """A form whose minima are the maxima of the beamformer's power a^H R a."""
-    levels, axes = np.linalg.eigh(scatter)
+    _, levels, axes = scatter
     return nx.compose(axes, levels[..., -1:] - levels)
 
 
-def esprit(scatter: Complex, problem: rd.Problem, total: bool = True) -> Vectors:
+def esprit(scatter: Scatter, problem: rd.Problem, total: bool = True) -> Vectors:
     """Roy and Kailath, 1989, by total or ordinary least squares."""
     count = problem.sources
-    signal = np.linalg.eigh(scatter).eigenvectors[..., -count:]
+    signal = scatter.axes[..., -count:]
     first, second = signal[:, :-1], signal[:, 1:]
     if total:
         both = np.concatenate([first, second], axis=2)
-        null = np.linalg.eigh(nx.adjoint(both) @ both).eigenvectors[..., :count]
-        rotation = -np.linalg.solve(null[:, count:], null[:, :count])
+        phases = _rotation_phases(np.linalg.eigh(nx.adjoint(both) @ both).eigenvectors[..., :count])
     else:
-        rotation = nx.pseudo_inverse(first) @ second
-    return nx.directions_of_phases(np.angle(np.linalg.eigvals(rotation)), problem)
+        phases = np.angle(np.linalg.eigvals(nx.pseudo_inverse(first) @ second))
+    return nx.directions_of_phases(phases, problem)
 
 
-def weighted_subspace_fit(scatter: Complex, problem: rd.Problem) -> Vectors:
+def _rotation_phases(null: Complex) -> Real:
+    """The phases of the z with det(top + z bottom) = 0, for the halves of null (items, 2 K, K)."""
+    if null.shape == (1, 4, 2):
+        # One quadratic, p z^2 - 2 q z + r, costs a fifth of the two LAPACK calls below.
+        (a, b), (c, d), (e, f), (g, h) = null[0].tolist()
+        p, q, r = e * h - f * g, (b * g + c * f - a * h - d * e) / 2, a * d - b * c
+        if p:
+            root = cmath.sqrt(q * q - p * r)
+            return np.array([[cmath.phase((q + root) / p), cmath.phase((q - root) / p)]])
+    top, bottom = null[:, : null.shape[2]], null[:, null.shape[2] :]
+    return np.angle(np.linalg.eigvals(-np.linalg.solve(bottom, top)))
+
+
+def weighted_subspace_fit(scatter: Scatter, problem: rd.Problem) -> Vectors:
     """Viberg, Ottersten and Kailath, 1991, with the optimal weights."""
-    levels, axes = np.linalg.eigh(scatter)
+    _, levels, axes = scatter
     count = problem.sources
     noise = levels[:, :-count].mean(axis=1, keepdims=True)
     signal = np.maximum(levels[:, -count:], 1e-14 * levels[:, -1:])
@@ -81,20 +108,23 @@ def weighted_subspace_fit(scatter: Complex, problem: rd.Problem) -> Vectors:
     )
 
 
-def stochastic_likelihood(scatter: Complex, problem: rd.Problem) -> Vectors:
-    return nx.refine_stochastic(
-        scatter, nx.fit_directions(scatter, problem), problem.space
-    ).directions
+def deterministic_likelihood(scatter: Scatter, problem: rd.Problem) -> Vectors:
+    return nx.fit_directions(scatter.matrices, problem)
 
 
-def beam_power(scatter: Complex, problem: rd.Problem) -> Real:
-    return nx.spectrum_grid(problem.space).quadratic(scatter) / problem.array.sensors**2
+def stochastic_likelihood(scatter: Scatter, problem: rd.Problem) -> Vectors:
+    start = deterministic_likelihood(scatter, problem)
+    return nx.refine_stochastic(scatter.matrices, start, problem.space).directions
+
+
+def beam_power(scatter: Scatter, problem: rd.Problem) -> Real:
+    return nx.spectrum_grid(problem.space).quadratic(scatter.matrices) / problem.array.sensors**2
 
 
 def _null_finder(form: Form, rooting: bool = False, needs_rank: bool = True) -> Finder:
     search = nx.find_roots if rooting else nx.find_nulls
 
-    def spectrum(scatter: Complex, problem: rd.Problem) -> Real:
+    def spectrum(scatter: Scatter, problem: rd.Problem) -> Real:
         depth = nx.spectrum_grid(problem.space).quadratic(form(scatter, problem.sources))
         return np.asarray(1 / np.maximum(depth, 1e-16 * depth.max(axis=-1, keepdims=True) + 1e-300))
 
@@ -107,7 +137,7 @@ def _null_finder(form: Form, rooting: bool = False, needs_rank: bool = True) -> 
     )
 
 
-def _minimum_norm_search(scatter: Complex, problem: rd.Problem) -> Vectors:
+def _minimum_norm_search(scatter: Scatter, problem: rd.Problem) -> Vectors:
     """Min-norm's nulls, less those that lie far from the signal subspace.
 
     Off a ULA, a single vector's response also has nulls where there is no source.
@@ -130,7 +160,7 @@ FINDERS: dict[str, Finder] = {
     "bartlett": _null_finder(inverted_beam, needs_rank=False)._replace(spectrum=beam_power),
     "esprit": Finder(esprit, needs_ula=True),
     "esprit-ls": Finder(lambda r, p: esprit(r, p, total=False), needs_ula=True),
-    "dml": Finder(nx.fit_directions, needs_rank=False),
+    "dml": Finder(deterministic_likelihood, needs_rank=False),
     "sml": Finder(stochastic_likelihood, needs_rank=False),
     "wsf": Finder(weighted_subspace_fit, needs_rank=False),
 }

@@ -10,7 +10,7 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex
 from robustdoa_subspace import incoherent
-from robustdoa_subspace.finders import FINDERS, beam_power
+from robustdoa_subspace.finders import FINDERS, beam_power, decompose
 
 MOST_PEAKS = 12
 
@@ -24,7 +24,7 @@ class SrpPhat(rd.BatchEstimator):
             raise rd.NotApplicable(f"It finds at most {most} wideband sources.")
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
-        scatter, spectrum = _phase_covariance(x), None
+        scatter, spectrum = decompose(_phase_covariance(x)), None
         if problem.details:
             grid = nx.spectrum_grid(problem.space)
             spectrum = rd.Spectrum(grid.directions, beam_power(scatter, problem))

@@ -10,12 +10,12 @@ from robustdoa.errors import warn
 from robustdoa.estimation.ambiguity import ambiguity
 from robustdoa.estimation.dc_offset import offset_warning
 from robustdoa.estimation.misfit import misfit_warning, with_misfit
-from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan, Sources, report_failures
+from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Sources, kept_plan, report_failures
 from robustdoa.estimation.sector_check import edge_warning, outside_warning
 from robustdoa.estimation.snapshots import checked_snapshots, covariance_warning
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.layouts import resolve_array
-from robustdoa.model.problem import Problem, search_region
+from robustdoa.model.problem import search_region
 from robustdoa.model.results import Estimate, with_batch_shape
 
 
@@ -46,9 +46,10 @@ def estimate(
     """
     array = resolve_array(array)
     data = checked_snapshots(x, array.sensors)
-    problem = Problem(array, 1, search_region(array, sector, elevation), details, seed)
-    plan = Plan.of(method, sources, problem, data.shape[-1])
-    if message := ambiguity(problem.space):
+    region = search_region(array, sector, elevation)
+    plan = kept_plan(method, sources, array, region, details, seed, data.shape[-1])
+    problem, space = plan.problem, plan.problem.space
+    if message := ambiguity(space):
         warn(message)
     stack = data.reshape(-1, *data.shape[-2:])
     if message := covariance_warning(stack):
@@ -56,7 +57,9 @@ def estimate(
     found, error = plan.attempt(stack)
     report_failures(found, plan.name, "items", error)
     found = with_misfit(stack, found, problem)
-    message = offset_warning(stack, found, problem) or edge_warning(found, problem)
-    if message := message or outside_warning(stack, problem) or misfit_warning(found, problem):
+    message = offset_warning(stack, found, problem)
+    if sector is not None or not space.plane_waves:
+        message = message or edge_warning(found, problem) or outside_warning(stack, problem)
+    if message := message or misfit_warning(found, problem):
         warn(message)
     return with_batch_shape(found, data.shape[:-2])

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from robustdoa.errors import InputError, describe
-from robustdoa.geometry.directions import TURN, wrap
+from robustdoa.estimation.returned import as_estimate, normalised, nothing
 from robustdoa.model.interfaces import Estimator, SourceCounter
 from robustdoa.model.problem import Problem
-from robustdoa.model.results import PER_SOURCE, Estimate, changed, concatenate, map_arrays
+from robustdoa.model.results import Estimate, concatenate, map_arrays
 from robustdoa.typing import Complex, Index, Tensor
 
 # A chunk of this many samples keeps the kernels' temporaries in cache.
@@ -32,62 +33,41 @@ def run_stack(
 
     Each item has a `failure`. With a `counter`, `problem.sources` is the largest count.
     """
-    raised: list[BaseException] = []
-
-    def run(x: Tensor, places: Index) -> Estimate:
-        try:
-            if not (x[..., 0].any(axis=1).all() or x.any(axis=(1, 2)).all()):
-                raise InputError("The data are all zero.")
-            if counter is None:
-                return _run_items(estimator, x, problem, places)
-            return _run_counted(estimator, x, problem, places, counter)
-        except (Exception, SystemExit) as error:
-            if len(x) == 1:
-                raised[:] = raised or [error]
-                known = problem if counter is None else replace(problem, sources=0)
-                return nothing(1, known, describe(error)[:300])
-        return concatenate([run(x[k : k + 1], places[k : k + 1]) for k in range(len(x))])
-
     places = np.arange(len(x))
-    return concatenate([run(x[c], places[c]) for c in chunks(x.shape)]), next(iter(raised), None)
+    if len(x) == 1:
+        return _run_alone(estimator, x, problem, places, counter)
+    parts, first = [], None
+    for chunk in chunks(x.shape):
+        with suppress(Exception, SystemExit):
+            if len(places[chunk]) > 1:
+                parts.append(_run(estimator, x[chunk], problem, places[chunk], counter))
+                continue
+        for place in places[chunk]:
+            item = slice(place, place + 1)
+            found, error = _run_alone(estimator, x[item], problem, places[item], counter)
+            parts.append(found)
+            first = first or error
+    return concatenate(parts), first
 
 
-def as_estimate(returned: object) -> Estimate:
-    """What a method returned for one matrix, as a batch of one."""
-    if returned is None:
-        raise InputError("It returned nothing. Return the azimuths in radians, or an Estimate.")
-    found = returned if isinstance(returned, Estimate) else Estimate(np.atleast_1d(returned))  # type: ignore[call-overload]
-    return map_arrays(found, lambda array: array[None])
+def _run_alone(
+    estimator: Estimator, x: Tensor, problem: Problem, places: Index, counter: SourceCounter | None
+) -> tuple[Estimate, BaseException | None]:
+    try:
+        return _run(estimator, x, problem, places, counter), None
+    except (Exception, SystemExit) as error:
+        known = problem if counter is None else replace(problem, sources=0)
+        return nothing(1, known, describe(error)[:300]), error
 
 
-def normalised(found: Estimate, items: int, problem: Problem) -> Estimate:
-    """A method's batch result, checked, padded to the source count, wrapped and sorted."""
-    found = map_arrays(found, np.asarray)
-    _check_result(found, items, problem)
-    if problem.region.elevation is None:
-        found = _without_elevation(found)
-    finite = np.isfinite(found.azimuths)
-    azimuths = wrap(np.where(finite, found.azimuths, np.nan))
-    outside, reason = finite & ~problem.region.contains(azimuths, found.elevations), ""
-    if outside.any():
-        azimuths[outside], reason = np.nan, f"It left the region searched ({problem.region})."
-    found = changed(found, azimuths=azimuths, failure=np.where(outside.any(axis=1), reason, ""))
-    if azimuths.shape[1] < problem.sources:
-        found = _widen(found, problem.sources)
-    order = np.arange(items)[:, None], found.azimuths.argsort(axis=1)
-    columns = ((name, getattr(found, name)) for name in PER_SOURCE)
-    return changed(found, **{name: values[order] for name, values in columns if values is not None})
-
-
-def _without_elevation(found: Estimate) -> Estimate:
-    left_out = found.left_out and _without_elevation(found.left_out)
-    return changed(
-        found,
-        elevations=None,
-        elevation_errors=None,
-        elevation_noise_errors=None,
-        left_out=left_out,
-    )
+def _run(
+    estimator: Estimator, x: Tensor, problem: Problem, places: Index, counter: SourceCounter | None
+) -> Estimate:
+    if np.count_nonzero(x[:, 0, 0]) < len(x) and not x.any(axis=(1, 2)).all():
+        raise InputError("The data are all zero.")
+    if counter is None:
+        return _run_items(estimator, x, problem, places)
+    return _run_counted(estimator, x, problem, places, counter)
 
 
 def _at(problem: Problem, place: int) -> Problem:
@@ -138,35 +118,3 @@ def _read_only(x: Tensor, single: bool) -> Complex:
     view = np.ascontiguousarray(x, None if single and x.dtype == np.complex64 else complex).view()
     view.flags.writeable = False
     return view
-
-
-def _check_result(found: Estimate, items: int, problem: Problem) -> None:
-    shape = found.azimuths.shape
-    if len(shape) != 2 or shape[0] != items or shape[1] > problem.sources:
-        raise InputError(
-            f"It returned directions of the shape {shape[1:]} for {problem.sources} source(s). "
-            "Return one azimuth a source, or Estimate.toward(unit_vectors)."
-        )
-    if found.azimuths.dtype.kind not in "iuf":
-        raise InputError(f"It returned {found.azimuths.dtype.name} values. Return real angles.")
-    if (large := np.abs(found.azimuths) > 2 * TURN).any() and np.isfinite(
-        found.azimuths[large]
-    ).any():
-        raise InputError("It returned angles that look like degrees. Return radians.")
-    if problem.region.elevation is not None and found.elevations is None:
-        raise InputError("It returned no elevations. Return Estimate(azimuths, elevations).")
-    for name in PER_SOURCE:
-        if getattr(found, name) is not None and getattr(found, name).shape != shape:
-            raise InputError(f"It returned {name} whose shape differs from that of the azimuths.")
-
-
-def nothing(items: int, problem: Problem, failure: str = "") -> Estimate:
-    missing = np.full((items, problem.sources), np.nan)
-    elevations = None if problem.region.elevation is None else missing
-    return Estimate(missing, elevations, failure=np.full(items, failure))
-
-
-def _widen(found: Estimate, sources: int) -> Estimate:
-    columns = {name: getattr(found, name) for name in PER_SOURCE}
-    empty = {k: np.zeros((0, sources), v.dtype) for k, v in columns.items() if v is not None}
-    return concatenate([found, Estimate(**empty)])  # type: ignore[arg-type]

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from robustdoa.errors import InputError, NotApplicable, describe, warn
 from robustdoa.estimation.ambiguity import ambiguity
-from robustdoa.estimation.batches import as_estimate, normalised, nothing
 from robustdoa.estimation.misfit import covariance_misfit, misfit_warning
 from robustdoa.estimation.plans import (
     DEFAULT_COUNTER,
@@ -24,6 +23,7 @@ from robustdoa.estimation.plans import (
     Sources,
     report_failures,
 )
+from robustdoa.estimation.returned import as_estimate, normalised, nothing
 from robustdoa.estimation.sector_check import edge_warning
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.layouts import resolve_array

@@ -18,6 +18,7 @@ SHARE = 0.25
 """A constant with this share of a beam's power over the noise moves that beam's peak."""
 CARRIER_MISFIT, CARRIER_SPARE_SENSORS = 0.02, 6
 """Given that many sensors beyond the sources, random offsets are never this near a plane wave."""
+_ONES = np.ones(SIGN_SNAPSHOTS, complex)
 
 
 def offset_warning(x: Tensor, found: Estimate, problem: Problem) -> str | None:
@@ -47,16 +48,19 @@ def offset_warning(x: Tensor, found: Estimate, problem: Problem) -> str | None:
 
 
 def _has_constant_part(x: Tensor) -> bool:
-    """A quick test that most data fail: a significant mean, in x (L, T) or in its phases."""
-    first, snapshots = x[:, :SIGN_SNAPSHOTS], x.shape[1]
-    sums, phases = x.sum(axis=1, dtype=complex), np.sign(first).sum(axis=1)
-    least = SIGNIFICANCE / 2 * first.shape[1]
-    with np.errstate(all="ignore"):
-        energy = np.vdot(first, first).real * snapshots / first.shape[1] ** 2
-        return not (
-            np.vdot(phases, phases).real < least * len(x)
-            and np.vdot(sums, sums).real < least * energy
-        )
+    """A quick test that most data fail: a significant mean, in x (L, T) or in its signs."""
+    first = np.ascontiguousarray(x[:, :SIGN_SNAPSHOTS])
+    signs = np.sign(first.view(first.real.dtype)).view(first.dtype)
+    ones = _ONES[: first.shape[1]]  # so short a sum is faster as a product
+    # The signs of I and Q keep 2 / pi of a small mean's significance, and have a power of 2.
+    if _energy(signs.dot(ones)) >= SIGNIFICANCE / 2.5 * 2 * first.size:
+        return True
+    sums = first.dot(ones) if first.size == x.size else x.sum(axis=1, dtype=complex)
+    return not _energy(sums) * first.size < SIGNIFICANCE / 2 * _energy(first) * x.size
+
+
+def _energy(values: Tensor) -> float:
+    return complex(np.vdot(values, values)).real
 
 
 def _is_carrier(x: Tensor, directions: Vectors, problem: Problem) -> bool:

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from robustdoa.geometry.directions import few_within
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate, changed
 from robustdoa.numerics.linalg import adjoint, covariance, power
 from robustdoa.numerics.peaks import find_nulls
-from robustdoa.numerics.projection import alternate, complement, fit_directions
+from robustdoa.numerics.projection import alternate, complement, fit_directions, unexplained_share
 from robustdoa.numerics.scatter import spatial_signs
 from robustdoa.typing import Complex, Real, Tensor, Vectors
 
@@ -30,19 +31,15 @@ BLOCK_SNAPSHOTS = 2**15
 def with_misfit(x: Tensor, found: Estimate, problem: Problem) -> Estimate:
     """The estimate for x (n, L, T), with the share of each strongest wavefront that is left over.
 
-    The method's own directions are tried first. Only if they leave too much is the region
-    searched, so that a poor method or a source too few is not blamed on the array.
+    The method's own directions are tried first, unless it has done that itself. Only if they leave
+    too much is the region searched, so that a poor method or a source too few is not blamed on
+    the array.
     """
-    known = found.directions
-    if found.left_out is not None and found.left_out.azimuths.size:
-        known = np.concatenate([known, found.left_out.directions], axis=1)[:, : x.shape[1] - 2]
-    weights, first = (
-        found.noise.get("snapshot_weights"),
-        slice(None, None, 1 + x.shape[2] // FIRST_LOOK),
-    )
-    if weights is not None and not (weights.shape == x.shape[::2] and (weights >= 0).all()):
-        weights = None
-    misfit = _left_by(known, x[..., first], None if weights is None else weights[:, first], problem)
+    own = found.misfit if found.misfit is not None and found.misfit.shape == (len(x),) else None
+    if own is not None and few_within(own, 0, MISFIT_LIMIT):
+        return found
+    known, weights = _known_directions(x, found), _snapshot_weights(x, found)
+    misfit = _left_by(known, x, weights, problem) if own is None else own.astype(float)
     for item in (~(misfit <= MISFIT_LIMIT)).nonzero()[0]:
         weighted = x[item] if weights is None else x[item] * np.sqrt(weights[item])
         misfit[item] = _least_misfit(weighted, known[item], problem, weights is not None)
@@ -51,7 +48,7 @@ def with_misfit(x: Tensor, found: Estimate, problem: Problem) -> Estimate:
 
 def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> str | None:
     """A warning that names the likely causes, or None."""
-    if found.misfit is None:
+    if found.misfit is None or few_within(found.misfit, 0, MISFIT_LIMIT):
         return None
     poor = found.misfit > MISFIT_LIMIT
     if not poor.any() or poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
@@ -68,28 +65,37 @@ def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> st
     )
 
 
+def _known_directions(x: Tensor, found: Estimate) -> Vectors:
+    if found.left_out is None or not found.left_out.azimuths.size:
+        return found.directions
+    return np.hstack([found.directions, found.left_out.directions])[:, : x.shape[1] - 2]
+
+
+def _snapshot_weights(x: Tensor, found: Estimate) -> Real | None:
+    weights = found.noise.get("snapshot_weights")
+    usable = weights is not None and weights.shape == x.shape[::2] and (weights >= 0).all()
+    return weights if usable else None
+
+
 def _left_by(directions: Vectors, x: Tensor, weights: Real | None, problem: Problem) -> Real:
-    """1 - |P v|^2, for the projector P on the directions and x's strongest wavefront v: (n,).
+    """The share of x's strongest wavefront that the directions found leave unexplained, (n,).
 
     Power iteration from the directions' own waves would hide a misfit, so it starts from R's
     largest column.
     """
     if not directions.shape[1]:
         return np.ones(len(x))
+    first = np.s_[..., :: 1 + x.shape[2] // FIRST_LOOK]
     with np.errstate(all="ignore"):
-        scatter = covariance(np.asarray(x, complex), weights)
+        sample = np.asarray(x[first], complex)
+        scatter = covariance(sample, None if weights is None else weights[first])
         powers = scatter.diagonal(0, 1, 2).real
         strongest = powers.argmax(axis=1)
         scatter *= 1 / powers.sum(axis=1)[:, None, None]
         scatter = scatter @ scatter
-        wave = scatter @ (scatter @ scatter[np.arange(len(x)), :, strongest, None])
-        steering = problem.space.steering(directions)
-        steering[np.isnan(steering)] = 0
-        rows = adjoint(steering)
-        beams = rows @ wave
-        fitted = np.linalg.solve(rows @ steering + 1e-13 * np.eye(directions.shape[1]), beams)
-        explained = np.vecdot(beams[..., 0], fitted[..., 0]) / np.vecdot(wave[..., 0], wave[..., 0])
-        return np.asarray(np.abs(1 - explained.real))
+        wave = (scatter @ (scatter @ scatter[np.arange(len(x)), :, strongest, None]))[..., 0]
+        wave /= np.sqrt(np.vecdot(wave, wave))[:, None]
+        return unexplained_share(problem.space.steering(directions), wave)
 
 
 def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -> float:

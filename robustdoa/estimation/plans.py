@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Literal, TypeAlias
 
 from robustdoa.errors import InputError, NotApplicable, describe, log, warn
 from robustdoa.estimation.batches import run_stack
+from robustdoa.geometry.arrays import Array
+from robustdoa.geometry.directions import Region
 from robustdoa.model.interfaces import (
     Estimator,
     FunctionEstimator,
@@ -84,6 +87,38 @@ class Plan:
         return found
 
 
+def kept_plan(
+    method: Method,
+    sources: Sources,
+    array: Array,
+    region: Region,
+    details: bool,
+    seed: int,
+    snapshots: int,
+) -> Plan:
+    """`Plan.of` for snapshots. The plans of recent calls that give a spec and a count are kept."""
+    plugins = registry()
+    plain = isinstance(method, str) and type(sources) is type(seed) is int
+    # A name clash among the plugins warns at each use.
+    build = _kept_plan if plain and not plugins.faults else _kept_plan.__wrapped__
+    return build(method, sources, array, region, bool(details), seed, snapshots, plugins, id(array))
+
+
+@lru_cache(maxsize=32)
+def _kept_plan(
+    method: Method,
+    sources: Sources,
+    array: Array,
+    region: Region,
+    details: bool,
+    seed: int,
+    snapshots: int,
+    *identities: object,
+) -> Plan:
+    """`identities` part the plans of other registries, and of equal arrays with other labels."""
+    return Plan.of(method, sources, Problem(array, 1, region, details, seed), snapshots)
+
+
 def _check(estimator: Estimator, problem: Problem, snapshots: int, data: Data) -> None:
     if data == "wideband":
         estimator.check_wideband(problem, snapshots)
@@ -123,7 +158,7 @@ def report_failures(
     found: Estimate, name: str, items: str, cause: BaseException | None = None
 ) -> None:
     """Warn of the items that failed; raise if nothing at all is left."""
-    reasons = [] if found.failure is None else found.failure[found.failure != ""].tolist()
+    reasons = [] if found.failure is None else list(filter(None, found.failure.tolist()))
     if len(reasons) == len(found.azimuths) and not found.sources.any():
         raise InputError(f"{name} failed. {reasons[0]}") from cause
     if reasons:

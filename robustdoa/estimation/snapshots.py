@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,10 +22,7 @@ def checked_snapshots(x: ArrayLike, sensors: int, real: bool = False) -> Tensor:
     if data.dtype.kind not in "iufc":
         raise InputError(f"The data must be complex numbers, not {data.dtype.name}.")
     _check_shape(data.shape, sensors)
-    # A sum is finite only if every term is, and is far cheaper to test.
-    with np.errstate(all="ignore"):
-        suspect = not np.isfinite(data.sum())
-    if suspect and (invalid := ~np.isfinite(data)).any():
+    if not _sums_to_finite(data) and (invalid := ~np.isfinite(data)).any():
         *item, sensor, snapshot = map(int, np.unravel_index(invalid.argmax(), data.shape))
         where = f"sensor {sensor}, snapshot {snapshot}" + (f" of item {item}" if item else "")
         raise InputError(
@@ -39,6 +38,14 @@ def checked_snapshots(x: ArrayLike, sensors: int, real: bool = False) -> Tensor:
     return data
 
 
+def _sums_to_finite(data: Tensor) -> bool:
+    """A sum is finite only if every term is, and is far cheaper to test."""
+    if data.flags.c_contiguous:
+        return cmath.isfinite(np.vdot(data, data))
+    with np.errstate(all="ignore"):
+        return cmath.isfinite(data.sum())
+
+
 def covariance_warning(x: Tensor) -> str | None:
     """A warning for x (items, sensors, snapshots) whose first item is a Hermitian matrix."""
     if x.shape[1] != x.shape[2] or np.abs(x[0] - x[0].conj().T).max() > 1e-5 * np.abs(x[0]).max():
@@ -50,8 +57,8 @@ def covariance_warning(x: Tensor) -> str | None:
 
 
 def any_nonzero(data: Tensor) -> bool:
-    """`data.any()`, which the first snapshot nearly always settles."""
-    return bool(data[..., 0].any() or data.any())
+    """`data.any()`, which the first sample or snapshot nearly always settles."""
+    return bool(data.item(0) or data[..., 0].any() or data.any())
 
 
 def require_complex(data: Tensor, name: str) -> None:
@@ -64,12 +71,15 @@ def require_complex(data: Tensor, name: str) -> None:
 
 
 def _check_shape(shape: tuple[int, ...], sensors: int) -> None:
-    problem = f"The data have the shape {shape}, but must be (..., {sensors} sensors, snapshots)."
-    if len(shape) < 2:
-        raise InputError(f"{problem} For a single snapshot, pass x[:, None].")
-    if shape[-2] != sensors:
-        transposed = shape[-1] == sensors
-        cure = "Their transpose would fit: pass x.mT." if transposed else "Check the array."
-        raise InputError(f"{problem} {cure}")
+    if len(shape) < 2 or shape[-2] != sensors:
+        cure = "Check the array."
+        if len(shape) < 2:
+            cure = "For a single snapshot, pass x[:, None]."
+        elif shape[-1] == sensors:
+            cure = "Their transpose would fit: pass x.mT."
+        raise InputError(
+            f"The data have the shape {shape}, but must be (..., {sensors} sensors, snapshots). "
+            + cure
+        )
     if 0 in shape:
         raise InputError(f"The data have the shape {shape} and hold no samples.")

@@ -62,10 +62,14 @@ class Array:
         return np.concatenate([1j * TURN * (self.positions @ t.mT) * steering for t in turns], -1)
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and np.array_equal(self.positions, other.positions)
+        return type(other) is type(self) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self.positions.tobytes())
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> bytes:
+        return (self.positions + 0.0).tobytes()  # the sum turns -0.0 into 0.0
 
     def __repr__(self) -> str:
         return f"<Array {self.label}>"

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from robustdoa.typing import Mask, Real, Vectors
 
 TURN = 2 * np.pi
+FEW = 32
 
 
 class Angles(NamedTuple):
@@ -20,11 +21,12 @@ class Angles(NamedTuple):
 
 def unit_vectors(azimuths: ArrayLike, elevations: ArrayLike | None = None) -> Vectors:
     """The unit vectors (..., 3) toward directions given in radians."""
-    az, el = np.asarray(azimuths), np.asarray(0.0 if elevations is None else elevations)
+    az = np.asarray(azimuths)
     if elevations is None:
         vectors = np.zeros((*az.shape, 3))
         vectors[..., 0], vectors[..., 1] = np.cos(az), np.sin(az)
         return vectors
+    el = np.asarray(elevations)
     vectors, level = np.empty((*np.broadcast(az, el).shape, 3)), np.cos(el)
     vectors[..., 0], vectors[..., 1] = level * np.cos(az), level * np.sin(az)
     vectors[..., 2] = np.sin(el)
@@ -39,8 +41,20 @@ def angles(vectors: Vectors) -> Angles:
 
 def wrap(azimuths: Real) -> Real:
     """Into [0, 2 pi). A rounding error below zero becomes zero, not a full turn."""
+    if few_within(np.asarray(azimuths), 0.0, TURN - 1e-9):
+        return np.asarray(np.abs(azimuths))  # a copy, without -0.0
     turned = np.mod(azimuths, TURN)
     return np.where(turned > TURN - 1e-9, 0.0, turned)
+
+
+def few_within(values: Real, low: float, high: float) -> bool:
+    """True for a few values that all lie in [low, high], which Python tells faster than NumPy."""
+    if values.size > FEW:
+        return False
+    for value in values.ravel().tolist():  # noqa: SIM110 (a generator doubles the time)
+        if not low <= value <= high:
+            return False
+    return True
 
 
 def separation(first: Vectors, second: Vectors) -> Real:

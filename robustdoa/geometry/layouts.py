@@ -59,6 +59,8 @@ def read_layout(given: Array | str | PathLike[str]) -> Layout:
 
 
 def resolve_array(given: Array | str) -> Array:
+    if isinstance(given, Array):
+        return given
     layout = read_layout(given)
     if layout.in_metres:
         raise InputError(

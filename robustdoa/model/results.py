@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -138,12 +139,14 @@ def map_arrays(estimate: Estimate, change: Callable[[Tensor], Tensor]) -> Estima
     for name, value in vars(estimate).items():
         if value is None:
             continue
-        if isinstance(value, Spectrum):
+        if type(value) is np.ndarray:
+            changes[name] = change(value)
+        elif name in ("trace", "noise"):
+            changes[name] = {k: change(np.asarray(v)) for k, v in value.items()} if value else {}
+        elif isinstance(value, Spectrum):
             changes[name] = Spectrum(value.directions, change(np.asarray(value.power)))
         elif isinstance(value, Estimate):
             changes[name] = map_arrays(value, change)
-        elif name in ("trace", "noise"):
-            changes[name] = {key: change(np.asarray(array)) for key, array in value.items()}
         else:
             changes[name] = change(np.asarray(value))
     return changed(estimate, **changes)
@@ -152,13 +155,15 @@ def map_arrays(estimate: Estimate, change: Callable[[Tensor], Tensor]) -> Estima
 def changed(estimate: Estimate, **changes: Any) -> Estimate:
     """As `dataclasses.replace`, which would take a tenth of a fast method's whole call."""
     copy = object.__new__(Estimate)
-    vars(copy).update(vars(estimate), **changes)
+    object.__setattr__(copy, "__dict__", vars(estimate) | changes)
     return copy
 
 
 def with_batch_shape(estimate: Estimate, shape: tuple[int, ...]) -> Estimate:
     """The estimate with its one batch axis unfolded to `shape`; () for a single matrix."""
-    return map_arrays(estimate, lambda array: array.reshape(shape + array.shape[1:])[()])
+    if not shape:
+        return map_arrays(estimate, itemgetter(0))
+    return map_arrays(estimate, lambda array: array.reshape(shape + array.shape[1:]))
 
 
 def concatenate(parts: Sequence[Estimate]) -> Estimate:

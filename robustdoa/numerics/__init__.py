@@ -34,8 +34,9 @@ from robustdoa.numerics.projection import (
     own_entries,
     pair_up,
     refine_directions,
+    unexplained_share,
 )
-from robustdoa.numerics.roots import directions_of_phases, find_roots, require_ula
+from robustdoa.numerics.roots import find_roots
 from robustdoa.numerics.scatter import (
     distances,
     huber_weight,
@@ -46,6 +47,7 @@ from robustdoa.numerics.scatter import (
     tyler_weight,
 )
 from robustdoa.numerics.starts import clip_samples, residual_power, robust_start
+from robustdoa.numerics.ula import directions_of_phases, require_ula
 from robustdoa.numerics.wideband import WidebandSpace, active_windows, quadratic_forms
 
 __all__ = [
@@ -101,6 +103,7 @@ __all__ = [
     "tyler_scatter",
     "tyler_weight",
     "typical",
+    "unexplained_share",
     "unit_scale",
     "unit_vectors",
     "weighted_fit",

@@ -66,10 +66,11 @@ def iterate(
         active = np.arange(len(done)) if active is None else active
         if observe:
             observe(active, count - 1, state)
-        if count == limit or done.all():
+        stopped = np.count_nonzero(done)
+        if count == limit or stopped == len(done):
             finished.append((active, Iterated(state, done, np.full(len(done), count))))
             break
-        if done.any():
+        if stopped:
             finished.append(take((active, Iterated(state, done, np.full(len(done), count))), done))
             active, data, state = take((active, data, state), ~done)
     items, results = finished[0] if len(finished) == 1 else join(finished)

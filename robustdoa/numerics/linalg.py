@@ -56,7 +56,7 @@ def loaded(matrices: Tensor, share: float = 1e-12) -> Tensor:
 
 def covariance(x: Complex, weights: Real | None = None) -> Complex:
     """mean_t weights[t] x_t x_t^H for x (..., sensors, snapshots)."""
-    if x.ndim == 3 and 2 * x[0].size <= SMALL_SAMPLES < x.size:
+    if x.ndim == 3 and x.size > SMALL_SAMPLES and 2 * x[0].size <= SMALL_SAMPLES:
         # A large temporary costs more in page faults than the product does.
         size = SMALL_SAMPLES // x[0].size
         each = None if weights is None else np.broadcast_to(weights, x.shape[::2])
@@ -69,6 +69,7 @@ def covariance(x: Complex, weights: Real | None = None) -> Complex:
             for k in range(0, x.shape[-1], LONG_BLOCK)
         )
         return np.asarray(sum(block @ adjoint(block) for block in blocks) / x.shape[-1])
+    x = x.astype(complex) if x.dtype == np.complex64 else x
     conjugate = np.conjugate(x)
     if weights is not None:
         conjugate *= weights[..., None, :]

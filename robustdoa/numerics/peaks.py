@@ -41,7 +41,7 @@ def find_nulls(matrices: Complex, problem: Problem) -> Vectors:
     grid = spectrum_grid(space)
     spare = 1 if space.dims == 1 else problem.sources + 1
     parts = [
-        grid.peaks(-grid.quadratic(flat[batch]), problem.sources + spare)
+        grid.peaks(grid.quadratic(-flat[batch]), problem.sources + spare)
         for batch in grid.batches(len(flat))
     ]
     places = np.concatenate(parts)
@@ -103,10 +103,12 @@ def _null_depth(matrices: Complex, directions: Vectors, space: SearchSpace) -> L
     exact = gauss_newton - 2 * (
         phase_slopes.mT @ (overlap.real * phase_slopes) + curvature * np.eye(space.dims)
     )
-    determinant = 1 if space.dims == 1 else np.linalg.det(exact)
-    convex = (exact[:, 0, 0] > 0) & (determinant > 0) & space.plane_waves
+    convex = exact[:, 0, 0] > 0
+    if space.dims == 2:
+        convex &= np.linalg.det(exact) > 0
     gradient = 2 * (form_steering * slopes).real.sum(axis=1)
-    return Local(overlap.real.sum(axis=(1, 2)), gradient, choose(convex, exact, gauss_newton))
+    hessian = choose(convex, exact, gauss_newton) if space.plane_waves else gauss_newton
+    return Local(overlap.real.sum(axis=(1, 2)), gradient, hessian)
 
 
 def _deepest_distinct(candidates: Vectors, depths: Real, problem: Problem) -> _Nulls:
@@ -119,10 +121,11 @@ def _deepest_distinct(candidates: Vectors, depths: Real, problem: Problem) -> _N
         phases = candidates @ space.wavenumbers.T
         distant = (phases[:, :, None] - phases[:, None]).std(axis=-1) > 2
         repeats |= edge[:, None] & distant & (correlation > 0.5)
-    chosen, lowest = [], []
-    for _ in range(problem.sources):
-        best = depths.argmin(axis=1)
-        chosen.append(choose(np.isfinite(depths[rows, best]), candidates[rows, best], np.nan))
-        lowest.append(depths[rows, best])
+    chosen, lowest = (np.empty((len(rows), problem.sources), kind) for kind in (np.intp, float))
+    for rank in range(problem.sources):
+        chosen[:, rank] = best = depths.argmin(axis=1)
+        lowest[:, rank] = depths[rows, best]
         depths = np.where(repeats[rows, best], np.inf, depths)
-    return _Nulls(np.stack(chosen, axis=1), np.stack(lowest, axis=1))
+    directions = candidates[rows[:, None], chosen]
+    directions[~np.isfinite(lowest)] = np.nan
+    return _Nulls(directions, lowest)

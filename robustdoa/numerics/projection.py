@@ -114,6 +114,33 @@ def refine_directions(
     return descend(objective, scatter, directions, space, tolerance).directions
 
 
+def unexplained_share(steering: Complex, wavefront: Complex) -> Real:
+    """1 - |P v|^2 for unit vectors v (items, sensors) and the projector P on the steering vectors.
+
+    Those are (items, sensors, sources). Columns of NaN, as for a source not found, are left out.
+    """
+    if len(steering) == 1 and steering.shape[2] <= 4:
+        # On so few numbers, Python's own arithmetic is faster than a call of LAPACK.
+        columns = np.concatenate([steering[0], wavefront.T], axis=1)
+        return np.array([_last_pivot(columns.conj().T.dot(columns).tolist())])
+    steering = np.where(np.isnan(steering), 0, steering)
+    rows = adjoint(steering)
+    beams = rows @ wavefront[..., None]
+    fitted = np.linalg.solve(rows @ steering + 1e-13 * np.eye(steering.shape[2]), beams)
+    return np.asarray(np.abs(1 - np.vecdot(beams[..., 0], fitted[..., 0])))
+
+
+def _last_pivot(gram: list[list[complex]]) -> float:
+    """The squared distance of the last column from the span of the others, by elimination."""
+    for k, top in enumerate(gram[:-1]):
+        if top[k].real > 1e-13:
+            for row in gram[k + 1 :]:
+                factor = row[k] / top[k]
+                for j in range(k + 1, len(gram)):
+                    row[j] -= factor * top[j]
+    return abs(gram[-1][-1])
+
+
 def complement(columns: Complex) -> Complex:
     """I - A (A^H A)^-1 A^H, for the columns A (..., sensors, count)."""
     projector: Complex = np.eye(columns.shape[-2]) - columns @ _inverse_or_empty(columns)

@@ -90,7 +90,7 @@ def normalise(name: str) -> str:
     return name.lower().replace("_", "-")
 
 
-@dataclass
+@dataclass(eq=False)
 class Registry:
     entries: dict[tuple[str, str], Entry] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustdoa.errors import NotApplicable
-from robustdoa.estimation.batches import as_estimate
+from robustdoa.estimation.returned import as_estimate
 from robustdoa.geometry import arrays
 from robustdoa.geometry.arrays import Array
 from robustdoa.model.interfaces import Estimator

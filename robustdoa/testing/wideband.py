@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from robustdoa.errors import NotApplicable
-from robustdoa.estimation.batches import as_estimate
+from robustdoa.estimation.returned import as_estimate
 from robustdoa.geometry import arrays
 from robustdoa.model.interfaces import Estimator
 from robustdoa.model.problem import Problem, search_region

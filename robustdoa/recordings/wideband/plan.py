@@ -9,8 +9,8 @@ import numpy as np
 
 from robustdoa.errors import InputError, NotApplicable, describe, warn
 from robustdoa.estimation.ambiguity import ambiguity
-from robustdoa.estimation.batches import as_estimate, normalised, nothing
 from robustdoa.estimation.plans import Method, Plan, Sources
+from robustdoa.estimation.returned import as_estimate, normalised, nothing
 from robustdoa.model.problem import Problem, search_region
 from robustdoa.model.results import Estimate, concatenate
 from robustdoa.numerics.wideband import WidebandSpace
