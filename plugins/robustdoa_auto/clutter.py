@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask, Real, Vectors
+from robustdoa.typing import Complex, Mask, Real
 from robustdoa_auto import emitters, levels, signals, spread
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
@@ -63,13 +63,12 @@ class _Sums(NamedTuple):
     """The sum of Sigma at each level, (n, K, G, G)."""
 
 
-def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -> Clutter:
+def begin(x: Complex, sources: Emitters, space: nx.SearchSpace, gains: Real) -> Clutter:
     items, sensors, _ = x.shape
-    sources, _ = emitters.begin(x, directions, space)
     columns = gains[..., None] * sources.wavefronts.columns(space)
     outside = nx.complement(columns)
     residual = outside @ (gains[..., None] * x)
-    left = nx.power(residual).sum(axis=1) / (sensors - directions.shape[1])
+    left = nx.power(residual).sum(axis=1) / (sensors - columns.shape[2])
     noise_power = np.maximum(nx.typical(left, 0.15), FLOOR)
     quiet = 1 / np.maximum(left / noise_power[:, None], 1)
     loud = 1 + 1e-9 - quiet
@@ -81,14 +80,19 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace, gains: Real) -
     textures = lowest[:, None] * levels.geometric(
         np.maximum(2 * left.max(1) / lowest, 30), count - 1
     )
+    textures = np.column_stack([np.zeros(items), textures])
+    # The levels start from the residuals' sizes, as if the clutter were white.
+    variances = (noise_power[:, None] + textures)[..., None]
+    density = -(sensors - columns.shape[2]) * (np.log(variances) + left[:, None] / variances)
+    counts = levels.posterior(density, np.ones(textures.shape))[0].sum(axis=2)
     return Clutter(
         sources,
         np.full(items, -np.inf),
         noise_power,
         *np.linalg.eigh(speckle),
         target=target,
-        levels=np.column_stack([np.zeros(items), textures]),
-        prior=np.full((items, count), 1 / count),
+        levels=textures,
+        prior=levels.probabilities(counts + 0.5),
         sensor_gains=gains,
     )
 
@@ -117,7 +121,7 @@ def step(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Clutter:
         + scale
         - _divergence(fit)
         - _occam_factor(fit, sums.counts),
-        noise_power=np.maximum(fit.noise_power * np.clip(growth, 0.01, 100), FLOOR),
+        noise_power=np.maximum(fit.noise_power * growth.clip(0.01, 100), FLOOR),
         eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
         eigenvectors=fit.eigenvectors @ turn,
         target=target,
@@ -204,7 +208,7 @@ def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances:
     precisions = _precisions(fit)
     given, posterior, evidence = _posteriors(y, columns, fit, block)
     weighted = given.mean * posterior[:, :, None]
-    own_variance = np.einsum("nkggt->nkgt", given.covariance).real
+    own_variance = signals.own(given.covariance)
     activity = signals.activity(
         (weighted.conj() * given.mean).real.sum(axis=1),
         (own_variance * posterior[:, :, None]).sum(axis=1),

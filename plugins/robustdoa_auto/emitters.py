@@ -75,9 +75,22 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitt
     identity = np.tile(np.eye(sensors, dtype=complex), (items, 1, 1))
     step = wavefronts.step(fronts, sums, on @ nx.power(means).mT, identity, space)
 
-    columns = step.wavefronts.columns(space)
+    first = Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length)
+    # In Gaussian noise, plane waves that hardly moved would give the same signals again.
+    kept = (weights == weights[:, :1, :1]).all(axis=(1, 2)) & (step.length < 1)
+    kept &= ~step.wavefronts.error_variances.any(axis=1)
+    if kept.all():
+        return first, weights
+    return nx.choose(kept, (first, weights), _begin_again(x, first, weights, space))
+
+
+def _begin_again(
+    x: Complex, first: Emitters, weights: Real, space: nx.SearchSpace
+) -> tuple[Emitters, Real]:
+    """The signals and the weights anew, for the wavefronts after their first step."""
+    fronts, columns = first.wavefronts, first.wavefronts.columns(space)
     weights = _reweighted(x, columns, weights)
-    fronts, (estimates, noise) = step.wavefronts, least_squares(x, columns, weights)
+    estimates, noise = least_squares(x, columns, weights)
     sent = signals.begin(estimates, noise)
     if (leaking := _leaking(fronts, sent)).any():
         # Regress each signal on the pulses, and move that part into the pulses' wavefront.
@@ -89,7 +102,7 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitt
         )
         fronts = fronts._replace(errors=fronts.errors + columns @ leaks)
         sent = signals.begin(estimates - leaks @ estimates, noise)
-    return Emitters(fronts, sent, step.information, step.error_shares, step.length), weights
+    return first._replace(wavefronts=fronts, signals=sent), weights
 
 
 def _leaking(fronts: Wavefronts, sent: Signals) -> Mask:
@@ -114,7 +127,7 @@ def least_squares(x: Complex, columns: Complex, weights: Real) -> LeastSquares:
         estimates[..., b] = nx.apply_each(
             inverse, nx.adjoint(columns) @ (weights[..., b] * x[..., b])
         )
-        variances[..., b] = np.einsum("nggt->ngt", inverse).real
+        variances[..., b] = signals.own(inverse)
     return LeastSquares(estimates, variances)
 
 

@@ -84,8 +84,9 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     wanted, others = np.split(diagnostics.ranking(fit, kinds, supported)[0], [problem.sources])
 
     essential = selection.essential(fit, wanted)
-    if essential is None:
-        fit = yield from call(fitting.improve, moves.x, fit.model, fitting.FINE, space)
+    fine = fitting.FINE if moves.gains is None else fitting.FINE_IN_CLUTTER
+    if essential is None and not fine.allows(fit.model, fit.change)[0]:
+        fit = yield from call(fitting.improve, moves.x, fit.model, fine, space)
     every = yield from _described(moves.x, fit, scale, space)
     every = replace(every, supported=supported, kinds=kinds)
     reported = _only(every, wanted)
@@ -123,7 +124,7 @@ def _from_summary(
     return replace(
         _only(every, wanted),
         left_out=_only(every, others),
-        converged=fit.emitters.step_length < fitting.FINE.angle,
+        converged=fit.emitters.step_length < fitting.FINE.angle**2,
         iterations=fit.iterations,
         spectrum=_spectrum(x, np.ones(x.shape[::2]), summary.scale, space)
         if problem.details

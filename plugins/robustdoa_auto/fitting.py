@@ -8,7 +8,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
-from robustdoa_auto import clutter, impulsive, plausibility, signals
+from robustdoa_auto import clutter, emitters, impulsive, plausibility, signals
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.clutter import Clutter
 from robustdoa_auto.emitters import Emitters, Whitening
@@ -26,8 +26,14 @@ class Tolerance(NamedTuple):
     score: float
     """In log-likelihood a snapshot."""
 
+    def allows(self, model: Model, change: Real) -> Mask:
+        """Whether a fit may end with the step that gave this model and that change in score."""
+        return (np.abs(change) < self.score) & (model.emitters.step_length < self.angle**2)
+
 
 ROUGH, FINE = Tolerance(10, 0.5, 0.02), Tolerance(40, 0.02, 0.01)
+FINE_IN_CLUTTER = FINE._replace(angle=0.05)
+"""A snapshot's level hardly follows the fit as a sample's does, so a step leaves less undone."""
 DIVERGENCE = 0.5
 """A step that loses this much log-likelihood a snapshot is undone, and ends the fit."""
 
@@ -53,6 +59,8 @@ class Fit(NamedTuple):
     weights: Weights
     converged: Mask
     iterations: Index
+    change: Real
+    """What the last step gained, in log-likelihood a snapshot."""
     plausible: Mask
     """Which emitters are resolved, and are plane waves or else the receiver's offset, (n, G)."""
 
@@ -80,7 +88,12 @@ def start(x: Complex, directions: Vectors, gains: Real | None, space: nx.SearchS
     """A rough fit of the clutter model if there are sensor `gains`, else of the impulsive one."""
     if gains is None:
         return improve(x, impulsive.begin(x, directions, space), ROUGH, space)
-    return improve(x, clutter.begin(x, directions, space, gains), ROUGH, space)
+    return in_clutter(x, emitters.begin(x, directions, space)[0], gains, space)
+
+
+def in_clutter(x: Complex, sources: Emitters, gains: Real, space: nx.SearchSpace) -> Fit:
+    """A rough fit of the clutter model, from these emitters."""
+    return improve(x, clutter.begin(x, sources, space, gains), ROUGH, space)
 
 
 def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpace) -> Fit:
@@ -93,22 +106,22 @@ def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpac
             else impulsive.step(x, old, space)
         )
         change = (new.score - old.score) / x.shape[2]
-        done = (np.abs(change) < tolerance.score) & (new.emitters.step_length < tolerance.angle**2)
+        done = tolerance.allows(new, change)
         # The first steps may swing, as the rough start gives way.
         if (diverged := (change < -DIVERGENCE) & np.isfinite(older.score)).any():
             new = nx.choose(diverged, older._replace(score=old.score), new)
         return (old, new), done | diverged
 
-    (_, model), converged, iterations = nx.iterate(advance, x, (model, model), tolerance.steps)
+    (before, model), converged, iterations = nx.iterate(advance, x, (model, model), tolerance.steps)
     if isinstance(model, Clutter):
         noise = clutter.whitening(x, model, space)
     else:
         noise = impulsive.whitening(x, model, space)
     columns = noise.basis @ model.emitters.wavefronts.columns(space)
     weights = add_up(_weigh(x, columns, model, noise, b) for b in blocks(x))
-    fit = Fit(
-        model, noise, weights, converged, iterations, plausibility.resolved(model.emitters, space)
-    )
+    change = (model.score - before.score) / x.shape[2]
+    resolved = plausibility.resolved(model.emitters, space)
+    fit = Fit(model, noise, weights, converged, iterations, change, resolved)
     plane = plausibility.plane(model.emitters.wavefronts, space)
     return fit._replace(plausible=fit.plausible & (plane | fit.constant))
 
@@ -119,10 +132,8 @@ def _weigh(x: Complex, columns: Complex, model: Model, noise: Whitening, block: 
     weights, variances = noise.weights[..., block], sent.variances[..., block]
     grams = nx.weighted_grams(columns, weights)
     projections = nx.adjoint(columns) @ (weights * (noise.basis @ x[..., block]))
-    given = signals.posterior(
-        grams, projections, np.eye(columns.shape[2], dtype=complex), variances
-    )
-    energy, own = nx.power(given.mean), np.einsum("nggt->ngt", given.covariance).real
+    given = signals.posterior(grams, projections, None, variances)
+    energy, own = nx.power(given.mean), signals.own(given.covariance)
     activity = signals.activity(
         energy,
         own,
@@ -131,7 +142,7 @@ def _weigh(x: Complex, columns: Complex, model: Model, noise: Whitening, block: 
         np.empty(own.shape),
         model.efficiency[:, None, None],
     )
-    gains = np.einsum("nggt->ngt", grams).real
+    gains = signals.own(grams)
     precision = gains / nx.power(columns).sum(axis=1)[..., None]
     terms = np.log1p(energy * gains), energy * precision, precision, given.mean * precision
     return Weights(activity.evidence, *(term.sum(axis=2) for term in terms))

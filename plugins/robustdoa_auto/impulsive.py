@@ -104,14 +104,13 @@ def step(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Impulsive:
         scales,
         levels.probabilities(sums.levels.burst_counts),
         levels.probabilities(sums.levels.spike_counts),
-        np.clip(sums.squared_scores / sums.precisions, 0.1, 1),
+        (sums.squared_scores / sums.precisions).clip(0.1, 1),
         fit.least_scale,
     )
 
 
 def whitening(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Whitening:
-    identity = np.eye(x.shape[1], dtype=complex)
-    return Whitening(np.broadcast_to(identity, (len(x), *identity.shape)), fit.weights)
+    return Whitening(np.eye(x.shape[1], dtype=complex)[None].repeat(len(x), axis=0), fit.weights)
 
 
 def without_spikes(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Complex:
@@ -157,10 +156,10 @@ def _expect(
         (updated * residual) @ nx.adjoint(mean) - (columns[..., None] * weighted).sum(axis=2),
         nx.weighted_grams(nx.adjoint(mean), updated.mT),
     )
-    own_variance = np.einsum("nggt->ngt", covariance).real
+    own_variance = signals.own(covariance)
     squared_scores = (precision**2 * error / scales).sum(axis=(1, 2))
     precisions = (precision / scales).sum(axis=(1, 2))
-    efficiency = np.clip(squared_scores / precisions, 0.5, 1.1)[:, None, None]
+    efficiency = (squared_scores / precisions).clip(0.5, 1.1)[:, None, None]
     activity = signals.activity(nx.power(mean), own_variance, sent, block, variances, efficiency)
     return _Sums(
         EmitterSums(regression, activity, mean @ nx.adjoint(mean) + covariance.sum(axis=3)),
@@ -224,13 +223,13 @@ def _moved_levels(grid: Real, sums: _LevelSums, usual: Real) -> Real:
     growth = (sums.observed_by_level + 2) / (sums.expected_by_level + 2)
     observed, expected = sums.observed_by_sensor * usual, sums.expected_by_sensor * usual
     growth[:, :TIED_LEVELS] = (observed.sum(axis=1) / expected.sum(axis=1))[:, None]
-    return np.sort(np.maximum(grid * np.clip(growth, 0.01, 4), FLOOR), axis=1)
+    return np.sort(np.maximum(grid * growth.clip(0.01, 4), FLOOR), axis=1)
 
 
 def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
     """c_l: each sensor's variance over the median sensor's, or 1 if that may be chance."""
     growth = sums.levels.observed_by_sensor / sums.levels.expected_by_sensor
-    variances = np.clip(growth, 0.01, 100) / sums.weight
+    variances = growth.clip(0.01, 100) / sums.weight
     relative = variances / nx.typical(variances)[:, None]
     significant = np.abs(np.log(relative)) > np.maximum(
         SENSOR_SIGNIFICANCE / np.sqrt(snapshots), np.log(least)[:, None]

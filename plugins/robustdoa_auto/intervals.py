@@ -34,6 +34,9 @@ def standard_errors(x: Complex, fit: Fit, repeats: float, space: nx.SearchSpace)
     # The noise and the signals were fitted to these same snapshots, which flatters them.
     efficiency = fit.model.efficiency / (1 + 1 / (repeats * x.shape[2])) ** 2
     noise = np.linalg.inv(nx.loaded(efficiency[:, None, None] * information, 1e-14))
+    if not fit.emitters.error_shares.any():
+        errors = np.stack(space.angle_errors(fit.directions, noise), axis=1)
+        return StandardErrors(errors, errors.copy())
     factors = np.tile(
         np.sqrt(fit.emitters.error_shares * _widening(fit, space) * _multipath(x, fit, space)),
         space.dims,
@@ -63,9 +66,7 @@ def _noise_information(x: Complex, fit: Fit, block: slice, space: nx.SearchSpace
     mean = np.tile(
         signals.posterior(own, projections, sent.correlation, variances).mean, (space.dims, 1)
     )
-    unknown = signals.posterior(
-        own, projections, np.eye(count, dtype=complex), 100 * variances
-    ).covariance
+    unknown = signals.posterior(own, projections, None, 100 * variances).covariance
     nuisance = np.einsum(
         "ngit,ngjt->nijt", cross.conj(), np.einsum("nght,nhjt->ngjt", unknown, cross)
     )
@@ -108,7 +109,7 @@ def _multipath(x: Complex, fit: Fit, space: nx.SearchSpace) -> Real:
     Echoes from near a source lie mostly along its slope, where they pass for a turn. Their
     steady part is hidden, but the part that wavers shows in the residual with the same shape.
     """
-    if not (isinstance(fit.model, Impulsive) and fit.emitters.error_shares.any()):
+    if not isinstance(fit.model, Impulsive):
         return np.ones(fit.emitters.error_shares.shape)
     weights, (items, sensors, _) = fit.noise.weights, x.shape
     levelling = np.sqrt(weights.mean(axis=2, keepdims=True))

@@ -78,12 +78,12 @@ def find(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Outc
     if not counting and selection.only_faint_colour(fit, inspection):
         # Emitters would be added for the clutter's lobes, only to lose to the clutter model.
         coloured = yield from _clutter_moves(plain, fit)
-        other = yield from coloured.fit(fit.directions)
-        gain = float(inspection.candidates[0].gain[0])
-        if (coloured.x == x).all() and selection.outdoes_growth(other, fit, gain, space):
-            other, _ = yield from coloured.settle(other)
-            if other.size >= fit.size:
-                return Outcome(coloured, other, _impulsive(fit))
+        if (coloured.x == x).all():
+            other = yield from call(fitting.in_clutter, x, fit.emitters, coloured.gains, space)
+            if selection.outdoes_growth(other, fit, inspection.candidates[0].gain[0], space):
+                other, _ = yield from coloured.settle(other)
+                if other.size >= fit.size:
+                    return Outcome(coloured, other, _impulsive(fit))
     fit, inspection = yield from plain.settle(fit, inspection)
     if not selection.may_hide_clutter(fit, inspection.colour[0]):
         return Outcome(plain, fit, _impulsive(fit))

@@ -20,6 +20,7 @@ PAUSE_EVIDENCE = 5.0
 """The log-likelihood that pauses must gain. One spare parameter does so in 0.1% of trials."""
 LEAST_START = 0.3
 """The least SNR to start from. Too low a power would make the first steps overshoot."""
+LEAST_SNR = 1e-6
 
 
 class Signals(NamedTuple):
@@ -70,28 +71,26 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     """
     snapshots, energy = estimates.shape[2], nx.power(estimates)
     ratios = energy / noise
-    order = np.argsort(-ratios, axis=2)
-    ranked = np.take_along_axis(ratios, order, 2).cumsum(axis=2)
-    energies = np.take_along_axis(energy, order, 2)
+    rows = np.indices(ratios.shape, sparse=True)[:2]
+    order = *rows, np.argsort(-ratios, axis=2)
+    ranked, energies = ratios[order].cumsum(axis=2), energy[order]
     usual = 1 / (1 / noise).mean(axis=2)
     # The first axis of what follows runs over the duties, the steady one first.
-    counts = np.unique(np.maximum(snapshots >> np.array([0, 1, 3, 5, 7, 10, 14]), 1))[::-1]
-    means, shares = (
-        np.moveaxis(ranked[..., counts - 1] / counts, 2, 0),
-        (counts / snapshots)[:, None, None],
-    )
+    counts = np.array(sorted({max(snapshots >> k, 1) for k in (0, 1, 3, 5, 7, 10, 14)})[::-1])
+    means = (ranked[..., counts - 1] / counts).transpose(2, 0, 1)
+    shares = (counts / snapshots)[:, None, None]
     tried = usual * np.maximum(means - 1, LEAST_START)
     # Those ratios are too low where the noise is a leak of the signal itself.
-    medians = np.stack([nx.typical(energies[..., :count]) for count in counts])
+    medians = np.array([nx.typical(energies[..., :count]) for count in counts])
     tried = np.maximum(tried, medians * (means > 4))
     evidence = -PAUSE_EVIDENCE * (shares < 1)
     for start in range(0, snapshots, 2**12):
-        own, variance = ratios[..., start : start + 2**12], noise[..., start : start + 2**12]
+        part, variance = ratios[..., start : start + 2**12], noise[..., start : start + 2**12]
         evidence = evidence + _mixed(
-            _log_ratio(own, tried[..., None] / variance), shares[..., None]
+            _log_ratio(part, tried[..., None] / variance), shares[..., None]
         ).sum(axis=3)
     best = evidence.argmax(axis=0)
-    powers, duties = np.take_along_axis(tried, best[None], 0)[0], counts[best] / snapshots
+    powers, duties = tried[best, *np.indices(best.shape, sparse=True)], counts[best] / snapshots
     snr = powers[..., None] / noise
     variances = noise * _site_snr(_on_probability(_log_ratio(ratios, snr), duties[..., None]), snr)
     shrunk = estimates * (variances / (variances + noise))
@@ -101,19 +100,29 @@ def begin(estimates: Complex, noise: Real) -> Signals:
 
 
 def posterior(
-    grams: Complex, projections: Complex, correlation: Complex, variances: Real
+    grams: Complex, projections: Complex, correlation: Complex | None, variances: Real
 ) -> Posterior:
     """Sigma = (B^H W B + Gamma^-1)^-1 and mu = Sigma B^H W x.
 
-    `grams` is B^H W B, (..., G, G, T), and `projections` is B^H W x, (..., G, T).
+    `grams` is B^H W B, (..., G, G, T), and `projections` is B^H W x, (..., G, T). Without a
+    `correlation` the signals are independent.
     """
-    inverse, log_det = nx.invert_each(correlation[..., None])
-    roots = variances**-0.5
-    prior = inverse * (roots[..., :, None, :] * roots[..., None, :, :])
+    log_det: Real | float = 0.0
+    if correlation is None:
+        prior = np.eye(variances.shape[-2])[..., None] / variances[..., None, :]
+    else:
+        inverse, log_det = nx.invert_each(correlation[..., None])
+        roots = variances**-0.5
+        prior = inverse * (roots[..., :, None, :] * roots[..., None, :, :])
     covariance, log_det_precision = nx.invert_each(grams + prior)
     mean = nx.apply_each(covariance, projections)
     log_det = log_det + log_det_precision + np.log(variances).sum(axis=-2)
     return Posterior(mean, covariance, (projections.conj() * mean).real.sum(axis=-2) - log_det)
+
+
+def own(matrices: Complex) -> Real:
+    """The real diagonals of Hermitian matrices, (..., G, G, T) -> (..., G, T)."""
+    return matrices.diagonal(0, -3, -2).real.mT
 
 
 def activity(
@@ -136,15 +145,19 @@ def activity(
     estimate, noise = energy / informed**2, np.maximum(efficiency * variance / informed, 1e-100)
     ratios, snr, total = estimate / noise, powers / noise, powers + noise
     log_ratio = _log_ratio(ratios, snr)
-    on = _on_probability(log_ratio, duties)
-    evidence = _mixed(log_ratio, duties)
-    out[..., block] = noise * _site_snr(on, snr)
+    if (duties == 1).all():
+        on, evidence, steady, site_snr = np.ones(snr.shape), log_ratio, log_ratio, snr
+    else:
+        on, evidence = _on_probability(log_ratio, duties), _mixed(log_ratio, duties)
+        steady, site_snr = _log_ratio(ratios, duties * snr), _site_snr(on, snr)
+    out[..., block] = noise * np.maximum(site_snr, LEAST_SNR)
+    information = on / total**2
     return Activity(
         on=on.sum(axis=2),
-        power_score=(on * (estimate - total) / total**2).sum(axis=2),
-        power_information=(on / total**2).sum(axis=2),
+        power_score=(information * (estimate - total)).sum(axis=2),
+        power_information=information.sum(axis=2),
         evidence=evidence.sum(axis=2),
-        steady_evidence=_log_ratio(ratios, duties * snr).sum(axis=2),
+        steady_evidence=steady.sum(axis=2),
         prior_gain=np.minimum(evidence - _log_ratio(ratios, gaussian / noise), 0).sum(axis=2),
         overlap=on @ energy.mT,
     )
@@ -158,7 +171,7 @@ def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -
     information, on = sums.power_information + 1e-9 / signals.powers**2, sums.on
     powers = signals.powers + sums.power_score / information
     powers = np.maximum(powers, np.minimum(information**-0.5, signals.powers))
-    duties = np.clip(on, 0.5, variances.shape[2]) / variances.shape[2]
+    duties = on.clip(0.5, variances.shape[2]) / variances.shape[2]
     steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
     powers = np.where(steady, powers * duties, powers)
     variances[steady] = powers[steady, None]
@@ -189,12 +202,12 @@ def _on_probability(log_ratio: Real, duties: Real) -> Real:
 
 def _site_snr(on: Real, snr: Real) -> Real:
     """gamma / r for the Gaussian prior that gives the same posterior mean."""
-    return np.asarray(np.maximum(on * snr / (1 + (1 - on) * snr), 1e-6))
+    return np.asarray(np.maximum(on * snr / (1 + (1 - on) * snr), LEAST_SNR))
 
 
 def normalised(moment: Complex) -> Complex:
     """The correlation matrix, kept invertible for coherent signals."""
-    roots = nx.diagonal(moment).real ** -0.5
+    roots = moment.diagonal(0, 1, 2).real ** -0.5
     correlation: Complex = moment * (roots[:, :, None] * roots[:, None]) * (1 - 1e-7)
     nx.diagonal(correlation)[...] = 1
     return correlation

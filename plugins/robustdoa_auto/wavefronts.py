@@ -75,14 +75,12 @@ def step(
     errors, grams = basis @ wavefronts.errors, sums.signal_grams
     columns = basis @ steering + errors
     # The score that plane waves would have.
-    imperfect = wavefronts.error_variances.any()
-    score = sums.score_matrix + _times(errors, grams) if errors.any() else sums.score_matrix
+    imperfect = wavefronts.error_variances.any() or errors.any()
+    score = sums.score_matrix + _times(errors, grams) if imperfect else sums.score_matrix
 
     marginal = _marginal(score, grams, columns, wavefronts.error_variances, overlap)
     penalty = (
-        _penalty(errors, wavefronts.error_variances, marginal)
-        if errors.any() or imperfect
-        else np.zeros(items)
+        _penalty(errors, wavefronts.error_variances, marginal) if imperfect else np.zeros(items)
     )
     variances = _error_variances(wavefronts.error_variances, marginal, grams)
     if variances.any() or imperfect:
@@ -135,19 +133,19 @@ class _Marginal(NamedTuple):
 def _marginal(
     score: Complex, grams: Complex, columns: Complex, variances: Real, overlap: Real
 ) -> _Marginal:
-    identity, roots = np.eye(score.shape[2])[..., None], np.sqrt(variances)
-    energies, log_det = np.einsum("nggl->nlg", grams).real, np.zeros(score.shape[:2])
+    identity = np.eye(score.shape[2])[..., None]
+    energies, log_det = _diagonals(grams), np.zeros(score.shape[:2])
     if variances.any():
         # By Woodbury, in a form that allows epsilon = 0 and does not cancel at high SNR.
-        roots = np.maximum(roots, 1e-8 * energies.mean(axis=1) ** -0.5)
+        roots = np.maximum(np.sqrt(variances), 1e-8 * energies.mean(axis=1) ** -0.5)
         scales = (roots[:, :, None] * roots[:, None])[..., None]
         inverse, log_det = nx.invert_each(identity + scales * grams)
         cap = inverse * (roots[:, :, None] / roots[:, None])[..., None]
         score, grams = _times(score, cap), np.einsum("nghl,nhkl->ngkl", grams, cap)
-    weights = np.maximum(np.einsum("nggl->nlg", grams).real, 1e-200)
+    weights = np.maximum(_diagonals(grams), 1e-200)
 
     # Emitter h can imitate a change in g's wavefront only while both are on.
-    together = np.clip(overlap / nx.diagonal(overlap)[:, None].clip(1e-200), 1e-6, 1)
+    together = (overlap / np.maximum(overlap.diagonal(0, 1, 2), 1e-200)[:, None]).clip(1e-6, 1)
     ridge = (nx.power(columns).mT @ energies) * (1 / together - 1 + 1e-12)
     inverses = nx.invert_each(
         nx.weighted_grams(columns, weights) + identity * ridge[:, None]
@@ -164,11 +162,9 @@ def _error_variances(variances: Real, marginal: _Marginal, grams: Complex) -> Re
     # Coherent emitters show one and the same excess, and must share the step.
     coherence = nx.power(marginal.grams).transpose(0, 3, 1, 2) / weights[:, :, None]
     information = (freedom * weights * coherence.sum(axis=3)).sum(axis=1)
-    energies = np.einsum("nggl->nlg", grams).real
-    chance = ((freedom * energies**2).sum(axis=1) + 1e-200) ** -0.5
-    return np.asarray(
-        np.clip(variances + excess / (information + 1e-200) - ERROR_SIGNIFICANCE * chance, 0, 1)
-    )
+    chance = ((freedom * _diagonals(grams) ** 2).sum(axis=1) + 1e-200) ** -0.5
+    moved: Real = variances + excess / (information + 1e-200) - ERROR_SIGNIFICANCE * chance
+    return moved.clip(0, 1)
 
 
 def _penalty(errors: Complex, variances: Real, marginal: _Marginal) -> Real:
@@ -183,6 +179,11 @@ def _off_span(slopes: Complex, columns: Complex, marginal: _Marginal) -> Complex
     return np.asarray(
         slopes - columns[:, None] @ nx.apply_each(marginal.inverses[:, None], projections)
     )
+
+
+def _diagonals(matrices: Complex) -> Real:
+    """Of each sensor's Hermitian matrix, (n, G, G, L) -> (n, L, G)."""
+    return matrices.diagonal(0, 1, 2).real
 
 
 def _times(rows: Complex, matrices: Complex) -> Complex:

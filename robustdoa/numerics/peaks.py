@@ -10,14 +10,15 @@ from robustdoa.geometry.grid import Grid
 from robustdoa.geometry.space import SearchSpace
 from robustdoa.model.problem import Problem
 from robustdoa.numerics.descent import Local, descend
-from robustdoa.numerics.iteration import choose
-from robustdoa.numerics.linalg import adjoint, power
+from robustdoa.numerics.iteration import choose, join
+from robustdoa.numerics.linalg import TINY, adjoint, power
 from robustdoa.typing import Complex, Mask, Real, Vectors
 
-LAST_STEP = 1e-4
+LAST_STEP = 3e-4
 """In beams. Newton's method squares the error, so a step this small is taken unchecked."""
 DEPTH_RATIO = 100
 """A minimum this many times shallower than the deepest may be spurious."""
+_NEIGHBOURS = np.array([-1, 0, 1])[:, None, None]
 
 
 class _Nulls(NamedTuple):
@@ -41,11 +42,10 @@ def find_nulls(matrices: Complex, problem: Problem) -> Vectors:
     grid = spectrum_grid(space)
     spare = 1 if space.dims == 1 else problem.sources + 1
     parts = [
-        grid.peaks(grid.quadratic(-flat[batch]), problem.sources + spare)
+        _starts(grid.quadratic(-flat[batch]), problem.sources + spare, grid, space)
         for batch in grid.batches(len(flat))
     ]
-    places = np.concatenate(parts)
-    found, depths = _refine(flat, grid.directions[places], places >= 0, space)
+    found, depths = _refine(flat, *(parts[0] if len(parts) == 1 else join(parts)), space)
     nulls, lowest = _deepest_distinct(found, depths, problem)
     # Two nulls in one grid cell look like one, and a spurious one is taken. Search near each.
     unresolved = lowest[:, -1] > DEPTH_RATIO * np.abs(lowest[:, 0])
@@ -68,6 +68,21 @@ def find_nulls(matrices: Complex, problem: Problem) -> Vectors:
 
 def _density(space: SearchSpace) -> int:
     return 48 if space.dims == 1 else 4
+
+
+def _starts(values: Real, count: int, grid: Grid, space: SearchSpace) -> tuple[Vectors, Mask]:
+    """The highest peaks of values (items, points), and which of them exist.
+
+    In one dimension, the vertex of a parabola through three points saves a step of Newton's.
+    """
+    places = grid.peaks(values, count)
+    if space.dims == 2:
+        return grid.directions[places], places >= 0
+    inner = places.clip(1, len(grid) - 2)
+    before, peak, after = values[np.arange(len(values))[:, None], inner + _NEIGHBOURS]
+    cells = (inner == places) * (after - before) / (2 * np.abs(2 * peak - before - after) + TINY)
+    spacing = space.shift(grid.directions[1], grid.directions[2])
+    return space.move(grid.directions[places], cells[..., None] * spacing), places >= 0
 
 
 def _refine(matrices: Complex, starts: Vectors, valid: Mask, space: SearchSpace) -> _Nulls:
@@ -97,16 +112,14 @@ def _null_depth(matrices: Complex, directions: Vectors, space: SearchSpace) -> L
     gauss_newton = 2 * (adjoint(slopes) @ matrices @ slopes).real
     phase_slopes = (slopes * steering.conj()).imag
     overlap = form_steering * steering
-    curvature = (overlap.imag * (space.wavenumbers @ space.bends(directions).mT)).sum(
-        1, keepdims=True
-    )
+    curvature = overlap.imag.mT @ (space.wavenumbers @ space.bends(directions).mT)
     exact = gauss_newton - 2 * (
         phase_slopes.mT @ (overlap.real * phase_slopes) + curvature * np.eye(space.dims)
     )
     convex = exact[:, 0, 0] > 0
     if space.dims == 2:
         convex &= np.linalg.det(exact) > 0
-    gradient = 2 * (form_steering * slopes).real.sum(axis=1)
+    gradient = 2 * (form_steering.mT @ slopes).real[:, 0]
     hessian = choose(convex, exact, gauss_newton) if space.plane_waves else gauss_newton
     return Local(overlap.real.sum(axis=(1, 2)), gradient, hessian)
 

@@ -3,7 +3,7 @@ import pytest
 
 import robustdoa as rd
 from helpers import normal, rms, scene, steering
-from robustdoa_auto import clutter, impulsive, signals, spread, wavefronts
+from robustdoa_auto import clutter, emitters, impulsive, signals, spread, wavefronts
 
 ULA = rd.ula(8)
 BURSTS = "mixture:texture=bursts:scale=100"
@@ -186,7 +186,9 @@ def test_both_scores_are_the_gaussian_likelihood_in_gaussian_noise(rng):
         burst_prior=np.eye(impulsive.LEVELS)[:1],
         spike_prior=np.eye(impulsive.LEVELS)[:1],
     )
-    flexible = clutter.begin(x, toward, space, np.ones((1, 8)))._replace(
+    flexible = clutter.begin(
+        x, emitters.begin(x, toward, space)[0], space, np.ones((1, 8))
+    )._replace(
         emitters=known,
         noise_power=np.array([0.25]),
         eigenvalues=np.ones((1, 8)),
