@@ -79,7 +79,8 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     counts = np.array(sorted({max(snapshots >> k, 1) for k in (0, 1, 3, 5, 7, 10, 14)})[::-1])
     means = (ranked[..., counts - 1] / counts).transpose(2, 0, 1)
     shares = (counts / snapshots)[:, None, None]
-    tried = usual * np.maximum(means - 1, LEAST_START)
+    # Long data show fainter signals: the standard error of an SNR is 1 / sqrt(T).
+    tried = usual * np.maximum(means - 1, min(LEAST_START, 5 / np.sqrt(snapshots)))
     # Those ratios are too low where the noise is a leak of the signal itself.
     medians = np.array([nx.typical(energies[..., :count]) for count in counts])
     tried = np.maximum(tried, medians * (means > 4))
