@@ -10,11 +10,18 @@ from robustdoa.typing import Complex
 Sums = TypeVar("Sums", bound=tuple[Any, ...])
 
 BLOCK_SAMPLES = 2**13
+LONG_BLOCK_SAMPLES = 2**15
 
 
 def blocks(x: Complex) -> list[slice]:
     size = max(1, BLOCK_SAMPLES // x.shape[1])
     return [slice(start, start + size) for start in range(0, x.shape[2], size)]
+
+
+def long_blocks(x: Complex) -> list[slice]:
+    """For a pass over x (L, T) that needs few temporaries."""
+    size = max(1, LONG_BLOCK_SAMPLES // len(x))
+    return [slice(start, start + size) for start in range(0, x.shape[1], size)]
 
 
 def add_up(parts: Iterable[Sums]) -> Sums:

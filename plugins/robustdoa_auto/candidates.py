@@ -13,17 +13,13 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real, Vectors
-from robustdoa_auto import clutter, signals
+from robustdoa_auto import clutter, pulses, signals
 from robustdoa_auto.blocks import add_up, blocks
 from robustdoa_auto.emitters import Emitters, Whitening
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import Impulsive
 from robustdoa_auto.levels import FLOOR
 
-DUTIES = np.array([0.5, 0.03, 0.001])
-"""The shares of the loud snapshots in which a new emitter is supposed to be on."""
-GRID_SNR = 200.0
-"""A grid point matches a plane wave only well enough to explain this much SNR."""
 GRID_VALUES = 2**17
 EIGENVALUE_GAP = 4.0
 """Chance does not part neighbouring eigenvalues by this factor, given two snapshots a sensor."""
@@ -49,9 +45,21 @@ class _Residuals(NamedTuple):
 
 
 def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
-    sources, noise = fit.emitters, fit.noise
-    columns = noise.basis @ sources.wavefronts.columns(space)
+    columns = fit.noise.basis @ fit.emitters.wavefronts.columns(space)
     energy = np.empty(x.shape[::2])
+    found, colour = _inspect_scatter(x, columns, fit, energy, space)
+    snr = _excess_snr(energy, fit.noise.weights, x.shape[1] - fit.size)
+    found += (intermittent(x, columns, fit, snr, space),)
+    if isinstance(fit.model, clutter.Clutter):
+        found += tuple(within_speckle(fit.model, space))
+    return Inspection(found, colour)
+
+
+def _inspect_scatter(
+    x: Complex, columns: Complex, fit: Fit, energy: Real, space: nx.SearchSpace
+) -> Inspection:
+    """The steady candidates and the colour. It writes each snapshot's residual to `energy`."""
+    sources, noise = fit.emitters, fit.noise
     sums = add_up(_residuals(x, columns, sources, noise, b, energy) for b in blocks(x))
     # Robust weights lower both forms alike; only their shapes are compared.
     total, spare = noise.weights.sum(axis=2), x.shape[1] - fit.size
@@ -64,12 +72,7 @@ def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     colour = snapshots * (nx.power(forms[0] - forms[1]) / (total[:, None] * total[..., None])).sum(
         axis=(1, 2)
     )
-    found = [
-        *steady(nx.adjoint(noise.basis) @ forms @ noise.basis, fit.directions, snapshots, space),
-        intermittent(x, columns, fit, _excess_snr(energy, noise.weights, spare), space),
-    ]
-    if isinstance(fit.model, clutter.Clutter):
-        found.extend(within_speckle(fit.model, space))
+    found = steady(nx.adjoint(noise.basis) @ forms @ noise.basis, fit.directions, snapshots, space)
     return Inspection(tuple(found), (colour / spare - spare) / np.sqrt(2))
 
 
@@ -81,17 +84,26 @@ def inspect_exactly(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     """
     assert isinstance(fit.model, Impulsive)
     sources, scales = fit.emitters, fit.model.sensor_scales[..., None]
-    outside = nx.complement(sources.wavefronts.columns(space) * scales**-0.5) * scales.mT**-0.5
+    columns, spare = sources.wavefronts.columns(space), x.shape[1] - fit.size
+    outside = nx.complement(columns * scales**-0.5) * scales.mT**-0.5
     energy = np.hstack([nx.power(outside @ x[..., block]).sum(axis=1) for block in blocks(x)])
-    variances = np.maximum(energy / 2, nx.typical(energy)[:, None]) / (x.shape[1] - fit.size)
-    variances = np.maximum(variances, FLOOR)[:, None]
+    usual = np.maximum(nx.typical(energy) / spare, FLOOR)
+    variances = np.maximum(energy / (2 * spare), usual[:, None])[:, None]
+    brief = []
+    for item, deviation in enumerate(np.sqrt(usual)):
+        loud = x[item][:, energy[item] > 2 * spare * usual[item]]
+        brief.append(pulses.likeliest(outside[item] / deviation, loud, spare, pulses.DUTIES, space))
     unknown = sources.signals._replace(
         correlation=np.eye(fit.size) + 0 * sources.signals.correlation,
         variances=1e6 * (sources.signals.powers[..., None] + variances),
     )
     model = fit.model._replace(emitters=sources._replace(signals=unknown))
     noise = Whitening(fit.noise.basis, 1 / (scales * variances))
-    return inspect(x, fit._replace(model=model, noise=noise), space)
+    found, colour = _inspect_scatter(
+        x, columns, fit._replace(model=model, noise=noise), energy, space
+    )
+    directions, gains, _ = zip(*brief, strict=True)
+    return Inspection((*found, Candidate(np.array(directions)[:, None], np.array(gains))), colour)
 
 
 def steady(
@@ -129,7 +141,9 @@ def intermittent(
         for start in range(0, counts[items].max(), length):
             picked = loudest[items, start : min(start + length, counts[items].max())]
             ratios = _shape_ratios(x, items, picked, steering, snr, *own)
-            evidence += np.stack([np.log1p(duty * (ratios - 1)).sum(axis=2) for duty in DUTIES])
+            evidence += np.stack(
+                [np.log1p(duty * (ratios - 1)).sum(axis=2) for duty in pulses.DUTIES]
+            )
         best[items], gains[items] = (
             np.max(evidence, axis=0).argmax(axis=1),
             np.max(evidence, axis=(0, 2)),
@@ -251,7 +265,7 @@ def _excess_snr(energy: Real, weights: Real, spare: int) -> Real:
     """Each snapshot's residual over that of usual noise, (n, T); 0 unless it is twice as large."""
     quietness = (weights / weights.max(axis=2, keepdims=True)).max(axis=1)
     excess = energy * nx.typical(quietness, 0.75)[:, None] / quietness - spare
-    return np.where(excess > spare, np.minimum(excess, GRID_SNR), 0)
+    return np.where(excess > spare, np.minimum(excess, pulses.GRID_SNR), 0)
 
 
 def _shape_ratios(

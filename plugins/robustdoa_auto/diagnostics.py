@@ -25,12 +25,12 @@ def emitter_kinds(fit: Fit, space: nx.SearchSpace) -> Tensor:
     return np.where(offset & fit.constant, OFFSET, np.where(selection.echoes(fit), ECHO, SOURCE))
 
 
-def ranking(fit: Fit, kinds: Tensor, supported: Tensor) -> Index:
+def ranking(capacities: Real, kinds: Tensor, supported: Tensor) -> Index:
     """The emitters in order, (n, G): sources by sum_t ln(1 + SINR_t), then echoes and the rest.
 
     The logarithm puts a steady source ahead of a far louder one that is seldom on.
     """
-    return np.lexsort([-fit.weights.capacity, kinds == ECHO, kinds == OFFSET, ~supported])
+    return np.lexsort([-capacities, kinds == ECHO, kinds == OFFSET, ~supported])
 
 
 def powers(fit: Fit, space: nx.SearchSpace) -> Real:

@@ -46,7 +46,7 @@ def update(
     emitters: Emitters, sums: EmitterSums, variances: Real, basis: Complex, space: nx.SearchSpace
 ) -> tuple[Emitters, Real]:
     """The M-step, and what the emitters' priors add to the log-evidence."""
-    overlap = sums.activity.overlap * ~_leaking(emitters.wavefronts, emitters.signals)
+    overlap = sums.activity.overlap * ~leaking(emitters.wavefronts, emitters.signals)
     step = wavefronts.step(emitters.wavefronts, sums.regression, overlap, basis, space)
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
     gain = signals.log_prior_gain(emitters.signals, sums.activity) - step.penalty
@@ -92,11 +92,11 @@ def _begin_again(
     weights = _reweighted(x, columns, weights)
     estimates, noise = least_squares(x, columns, weights)
     sent = signals.begin(estimates, noise)
-    if (leaking := _leaking(fronts, sent)).any():
+    if (swamped := leaking(fronts, sent)).any():
         # Regress each signal on the pulses, and move that part into the pulses' wavefront.
         pulses = estimates * (sent.variances / (sent.variances + noise))
         leaks = (
-            leaking
+            swamped
             * (estimates @ nx.adjoint(pulses))
             / (nx.power(pulses).sum(axis=2)[:, None] + 1e-200)
         )
@@ -105,7 +105,7 @@ def _begin_again(
     return first._replace(wavefronts=fronts, signals=sent), weights
 
 
-def _leaking(fronts: Wavefronts, sent: Signals) -> Mask:
+def leaking(fronts: Wavefronts, sent: Signals) -> Mask:
     """[h, g]: whether g is a loud pulse whose steering error would swamp the steadier h."""
     seldom = 2 * sent.duties[:, None] < sent.duties[:, :, None]
     leak = fronts.error_variances * sent.powers

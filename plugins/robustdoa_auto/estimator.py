@@ -55,33 +55,26 @@ class Auto(rd.BatchEstimator):
 
 
 def _count(x: Complex, problem: rd.Problem) -> Search[int]:
-    problem_of_one, found = replace(problem, sources=1), None
-    if summary := long_frames.summarise(x):
-        found = yield from search.find(summary.searched, problem_of_one, counting=True)
-        steady = long_frames.is_steady(summary, found) and found.fit.size
-        if not steady or long_frames.hides_an_emitter(
-            *long_frames.refit(summary, found.fit, problem.space), summary.ordinary, problem.space
-        ):
-            found = None
-    if found is None:
-        data, _ = _prepared(x)
-        found = yield from search.find(data, problem_of_one, counting=True)
-    kinds = diagnostics.emitter_kinds(found.fit, problem.space)
+    problem_of_one = replace(problem, sources=1)
+    if summary := (yield from long_frames.summarise(x, problem_of_one, counting=True)):
+        kinds = summary.kinds
+    else:
+        found = yield from search.find(_prepared(x)[0], problem_of_one, counting=True)
+        kinds = diagnostics.emitter_kinds(found.fit, problem.space)
     return min(int((kinds == diagnostics.SOURCE).sum()), problem.sources)
 
 
 def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     """The estimate for one item x (L, T), as a batch of one."""
-    if summary := long_frames.summarise(x):
-        found = yield from search.find(summary.searched, problem)
-        if found.fit.size >= problem.sources and long_frames.is_steady(summary, found):
-            return (yield from _from_summary(summary, found, x.shape[1], problem))
+    if summary := (yield from long_frames.summarise(x, problem)):
+        return (yield from _from_summary(summary, problem))
     space, (data, scale) = problem.space, _prepared(x)
     found = yield from search.find(data, problem)
     moves, fit = yield from search.filled(data, found)
     supported = np.argsort(np.argsort(-fit.weights.evidence)) < found.fit.size
     kinds = diagnostics.emitter_kinds(fit, space)
-    wanted, others = np.split(diagnostics.ranking(fit, kinds, supported)[0], [problem.sources])
+    order = diagnostics.ranking(fit.weights.capacity, kinds, supported)
+    wanted, others = np.split(order[0], [problem.sources])
 
     essential = selection.essential(fit, wanted)
     fine = fitting.FINE if moves.gains is None else fitting.FINE_IN_CLUTTER
@@ -107,29 +100,19 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     )
 
 
-def _from_summary(
-    summary: long_frames.Summary, found: search.Outcome, snapshots: int, problem: rd.Problem
-) -> Search[rd.Estimate]:
-    """The estimate of steady emitters, from the covariance of the ordinary snapshots."""
-    space, supported = problem.space, np.ones((1, found.fit.size), bool)
-    kinds = diagnostics.emitter_kinds(found.fit, space)
-    wanted, others = np.split(
-        diagnostics.ranking(found.fit, kinds, supported)[0], [problem.sources]
-    )
-    x, fit = long_frames.refit(summary, found.fit, space)
-    every = yield from _described(x, fit, summary.scale, space, summary.ordinary / x.shape[2])
-    every = replace(every, supported=supported, kinds=kinds)
-    weights, searched = np.ones((1, snapshots)), diagnostics.snapshot_weights(found.fit, space)
-    weights[:, summary.unusual] = searched[:, searched.shape[1] - len(summary.unusual) :]
+def _from_summary(summary: long_frames.Summary, problem: rd.Problem) -> Search[rd.Estimate]:
+    space, x, fit, scale = problem.space, summary.x, summary.fit, summary.scale
+    order = diagnostics.ranking(summary.capacities, summary.kinds, summary.supported)
+    wanted, others = np.split(order[0], [problem.sources])
+    every = yield from _described(x, fit, scale, space, summary.repeats)
+    every = replace(every, supported=summary.supported, kinds=summary.kinds)
     return replace(
         _only(every, wanted),
         left_out=_only(every, others),
-        converged=fit.emitters.step_length < fitting.FINE.angle**2,
+        converged=fit.converged,
         iterations=fit.iterations,
-        spectrum=_spectrum(x, np.ones(x.shape[::2]), summary.scale, space)
-        if problem.details
-        else None,
-        noise=_noise(found, fit, summary.scale, weights, space),
+        spectrum=_spectrum(x, np.ones(x.shape[::2]), scale, space) if problem.details else None,
+        noise=_noise(summary.searched, fit, scale, summary.weights, space),
     )
 
 
@@ -146,8 +129,9 @@ def _noise(
 
 
 def _described(
-    x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace, repeats: float = 1.0
+    x: Complex, fit: Fit, scale: Real, space: nx.SearchSpace, repeats: Real | None = None
 ) -> Search[rd.Estimate]:
+    repeats = np.ones((1, fit.size)) if repeats is None else repeats
     errors = yield from call(intervals.standard_errors, x, fit, repeats, space)
     return rd.Estimate.toward(
         fit.directions,

@@ -113,15 +113,22 @@ def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpac
         return (old, new), done | diverged
 
     (before, model), converged, iterations = nx.iterate(advance, x, (model, model), tolerance.steps)
+    change = (model.score - before.score) / x.shape[2]
+    return assessed(x, model, (converged, iterations, change), space)
+
+
+def assessed(
+    x: Complex, model: Model, progress: tuple[Mask, Index, Real], space: nx.SearchSpace
+) -> Fit:
+    """The model as a fit. `progress` is its `converged`, `iterations` and `change`."""
     if isinstance(model, Clutter):
         noise = clutter.whitening(x, model, space)
     else:
         noise = impulsive.whitening(x, model, space)
     columns = noise.basis @ model.emitters.wavefronts.columns(space)
     weights = add_up(_weigh(x, columns, model, noise, b) for b in blocks(x))
-    change = (model.score - before.score) / x.shape[2]
     resolved = plausibility.resolved(model.emitters, space)
-    fit = Fit(model, noise, weights, converged, iterations, change, resolved)
+    fit = Fit(model, noise, weights, *progress, resolved)
     plane = plausibility.plane(model.emitters.wavefronts, space)
     return fit._replace(plausible=fit.plausible & (plane | fit.constant))
 

@@ -28,11 +28,13 @@ class StandardErrors(NamedTuple):
     noise: Real
 
 
-def standard_errors(x: Complex, fit: Fit, repeats: float, space: nx.SearchSpace) -> StandardErrors:
-    """Each snapshot of x stands for `repeats`."""
-    information = repeats * sum(_noise_information(x, fit, block, space) for block in blocks(x))
+def standard_errors(x: Complex, fit: Fit, repeats: Real, space: nx.SearchSpace) -> StandardErrors:
+    """For each emitter, a snapshot of x is worth `repeats` (n, G)."""
+    roots = np.tile(np.sqrt(repeats), space.dims)
+    information = sum(_noise_information(x, fit, block, space) for block in blocks(x))
+    information = information * (roots[:, None] * roots[..., None])
     # The noise and the signals were fitted to these same snapshots, which flatters them.
-    efficiency = fit.model.efficiency / (1 + 1 / (repeats * x.shape[2])) ** 2
+    efficiency = fit.model.efficiency / (1 + 1 / (repeats.max(axis=1) * x.shape[2])) ** 2
     noise = np.linalg.inv(nx.loaded(efficiency[:, None, None] * information, 1e-14))
     if not fit.emitters.error_shares.any():
         errors = np.stack(space.angle_errors(fit.directions, noise), axis=1)

@@ -1,160 +1,233 @@
-"""Long frames: one covariance sums up the ordinary snapshots, and the search sees the others.
+"""Long frames: the search sees a sample, and a few cheap passes carry its fit to every snapshot.
 
-Shapes: L sensors, G emitters, T snapshots.
+The functions here are searches in the sense of `scheduling`. Shapes: L sensors, G emitters,
+m = L - G, T snapshots.
 """
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto import candidates, selection, signals, wavefronts
-from robustdoa_auto.emitters import Emitters, Whitening
+from robustdoa.typing import Complex, Index, Mask, Real, Tensor
+from robustdoa_auto import (
+    candidates,
+    diagnostics,
+    levels,
+    plausibility,
+    pulses,
+    screening,
+    search,
+    selection,
+    summed,
+)
 from robustdoa_auto.fitting import Fit
-from robustdoa_auto.impulsive import Impulsive
-from robustdoa_auto.search import SAMPLE_SNAPSHOTS, Outcome, even_places, even_sample
-from robustdoa_auto.wavefronts import Regression
+from robustdoa_auto.patterns import Mixture, Separation, Sums
+from robustdoa_auto.scheduling import Search
+from robustdoa_auto.screening import Sample, Screened
 
-LEAST_SNAPSHOTS = 6000
-UNUSUAL_CHANCE = 1e-5
-"""How often a Gaussian snapshot is taken for unusual."""
-MOST_UNUSUAL = 0.05
-BLOCK_SAMPLES = 2**15
-STEPS = 30
+MOST_PAUSING = 4
+"""Each emitter that pauses doubles the patterns."""
+SEARCHES, PASSES = 3, 8
+LEAST_KEPT = 0.9
+"""One weight a snapshot must keep this share of the precision that one a sample would give."""
+LEFT_UNDONE = 0.3
+"""The passes end when further ones would move the directions by this many standard errors."""
 
 
 class Summary(NamedTuple):
-    scatter: Complex
-    """The covariance of the ordinary snapshots, (L, L)."""
-    ordinary: int
-    """Their number."""
-    searched: Complex
-    """A sample of them, and then every unusual one: (1, L, N)."""
-    unusual: Index
+    searched: search.Outcome
+    """What the search found in the sample."""
+    x: Complex
+    """A few snapshots that stand for the frame, (1, L, N)."""
+    fit: Fit
+    """The fit to those."""
+    repeats: Real
+    """How many snapshots each is worth for each emitter, (1, G)."""
+    capacities: Real
+    kinds: Tensor
+    supported: Mask
+    weights: Real
+    """Of the frame's snapshots, (1, T)."""
     scale: Real
-    """What the data were divided by, (1,)."""
 
 
-def summarise(x: Complex) -> Summary | None:
-    """One pass over x (L, T), or None if too much of it is unusual.
-
-    A snapshot is unusual if x^H R^-1 x is, for the robust scatter R of a sample.
-    """
-    from scipy.special import gammainccinv
-
-    sensors, snapshots = x.shape
-    if snapshots < max(LEAST_SNAPSHOTS, 100 * sensors):
+def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Summary | None]:
+    """The fit to x (L, T), or None if each of its samples needs the full model."""
+    space, screened = problem.space, screening.screen(x)
+    searched = screened and (yield from _searched(x, screened, problem, counting))
+    if screened is None or searched is None:
         return None
-    sample, scale = nx.unit_scale(even_sample(x[None]).astype(complex))
-    if not (sample.any(axis=1).all() and 1e-12 < scale[0] < 1e12):
+    sample, found, mixture = searched
+    weights = np.ones((1, x.shape[1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        if len(mixture.on) == 1 and _is_gaussian(sample, found):
+            sums = _ordinary_sums(
+                x, screened, Separation(mixture, screened.scale, space), weights[0]
+            )
+            mixture = summed.maximise(mixture, sums, space)
+        elif fitted := _passes(x, mixture, screened.scale, weights[0], space):
+            mixture, sums = fitted
+        else:
+            return None
+    wanted = x.shape[0] - 1 if counting else problem.sources
+    grown = _grown(mixture, sums, found.fit, wanted, space)
+    if grown is None:
         return None
-    shape = nx.loaded(nx.tyler_scatter(sample, tolerance=1e-2), 1e-6)
-    distances = nx.distances(sample, shape)[0]
-    limit = (
-        1.1
-        * np.median(distances)
-        * gammainccinv(sensors, UNUSUAL_CHANCE)
-        / gammainccinv(sensors, 0.5)
-    )
-    if (distances > limit).mean() > MOST_UNUSUAL:
-        return None
-    root = np.linalg.cholesky(shape[0])
-    whitener = (np.linalg.inv(root) / scale).astype(x.dtype)
-    total, found, size = np.zeros(root.shape, complex), [], BLOCK_SAMPLES // sensors
-    for start in range(0, snapshots, size):
-        # Whitened, weak and strong parts are alike in size, so single precision serves.
-        y = whitener @ x[:, start : start + size]
-        with np.errstate(over="ignore"):
-            energy = (np.abs(y) ** 2).sum(axis=0)
-        if not energy.all():
-            return None  # a gap of zeros
-        found.append(start + np.flatnonzero(energy > limit))
-        y[:, found[-1] - start] = 0
-        total += y @ nx.adjoint(y)
-    unusual = np.concatenate(found)
-    # The search reads the noise from the typical snapshot, so the ordinary must be the majority.
-    places = even_places(snapshots, min(max(SAMPLE_SNAPSHOTS, len(unusual)), snapshots))
-    places = np.concatenate([np.setdiff1d(places, unusual), unusual])
-    count, searched = snapshots - len(unusual), x[:, places].astype(complex) / scale
-    return Summary(root @ total @ nx.adjoint(root) / count, count, searched[None], unusual, scale)
+    mixture, size = grown, grown.on.shape[1]
+    while not counting and mixture.on.shape[1] < problem.sources:
+        directions = mixture.emitters.wavefronts.directions
+        spare = selection.least_harmful(summed.proposals(mixture, sums, space), directions, space)
+        mixture = summed.with_emitter(mixture, sums, spare, space)
 
-
-def is_steady(summary: Summary, found: Outcome) -> bool:
-    """Whether the emitters never pause and the ordinary snapshots' noise is Gaussian."""
-    ordinary = summary.searched.shape[2] - len(summary.unusual)
-    weights = found.impulsive.weights[0, :, :ordinary]
-    even = (weights > 0.5 * np.median(weights, axis=1, keepdims=True)).mean() > 0.99
-    return bool(even and not found.coloured and (found.fit.emitters.signals.duties == 1).all())
-
-
-def refit(summary: Summary, fit: Fit, space: nx.SearchSpace) -> tuple[Complex, Fit]:
-    """The fit carried over to all ordinary snapshots, and L snapshots that have their covariance.
-
-    In Gaussian noise every sum of the E-step is linear in that covariance, so those stand for all.
-    """
-    assert isinstance(fit.model, Impulsive)
-    sensors, sources = len(summary.scatter), fit.emitters
-    x = nx.square_root(sensors * summary.scatter)[None]
-    noise = fit.model.levels[:, :1] * fit.model.sensor_scales
-    for count in range(STEPS):
-        sources, noise = _step(x, sources, noise, summary.ordinary, space)
-        if count > 2 and sources.step_length[0] < 1e-3:
-            break
-    sent = sources.signals._replace(
-        variances=sources.signals.powers[..., None].repeat(sensors, axis=2)
-    )
-    weights = (1 / noise)[..., None].repeat(sensors, axis=2)
-    model = fit.model._replace(
-        emitters=sources._replace(signals=sent),
+    stand_ins, fit = summed.as_fit(mixture, sums, found.fit, space)
+    added = fit.size - found.fit.size
+    worth = sums.counts.sum() / stand_ins.shape[2]
+    return Summary(
+        found,
+        stand_ins,
+        fit,
+        repeats=worth * np.append(sums.certainty, np.ones(added))[None],
+        capacities=Separation(mixture, 1.0, space).capacities(sample.x[0], sample.counts)[None],
+        kinds=np.append(diagnostics.emitter_kinds(found.fit, space), [diagnostics.SOURCE] * added)[
+            None
+        ],
+        supported=np.arange(fit.size)[None] < size,
         weights=weights,
-        efficiency=np.ones(1),
-        levels=fit.model.levels * (np.median(noise) / fit.model.levels[0, 0]),
+        scale=np.array([screened.scale]),
     )
-    return x, fit._replace(model=model, noise=Whitening(fit.noise.basis, weights))
 
 
-def hides_an_emitter(x: Complex, fit: Fit, snapshots: int, space: nx.SearchSpace) -> bool:
-    """Whether all snapshots show an emitter that is too faint for a sample, on a true array."""
-    fronts, sent = fit.emitters.wavefronts, fit.emitters.signals
-    if fronts.error_variances.any() or fit.size >= x.shape[1] - 1:
-        return False
-    columns = fronts.columns(space) * np.sqrt(sent.powers)[:, None]
-    # Each sensor's own noise could imitate a faint emitter, so the test takes them as alike.
-    noise = np.eye(x.shape[1]) / fit.noise.weights.mean()
-    inverse = np.linalg.inv(columns @ sent.correlation @ nx.adjoint(columns) + noise)
-    forms = np.stack([inverse @ nx.covariance(x) @ inverse, inverse])
-    gains = (
-        c.gain[0] for c in candidates.steady(forms, fit.directions, np.array([snapshots]), space)
-    )
-    return bool(max(gains) > selection.emitter_cost(fit.size, space))
+def _searched(
+    x: Complex, screened: Screened, problem: rd.Problem, counting: bool
+) -> Search[tuple[Sample, search.Outcome, Mixture] | None]:
+    """Search a sample, and again with more of any brief emitter that the sample passed over."""
+    groups, size = [screened.unusual], -1
+    for _ in range(SEARCHES):
+        sample = screening.sample_of(x, screened, groups)
+        found = yield from search.find(sample.x, problem, counting, sampled=True)
+        if not _suits(sample, found):
+            return None
+        mixture = _start(sample, found, problem.space)
+        if found.fit.size <= size or (sample.counts[sample.ordinary :] == 1).all():
+            break
+        size = found.fit.size
+        brief = _brief(
+            x, groups[0], Separation(mixture, screened.scale, problem.space), problem.space
+        )
+        if not len(brief):
+            break
+        groups = [np.setdiff1d(groups[0], brief, assume_unique=True), *groups[1:], brief]
+    return sample, found, mixture
 
 
-def _step(
-    x: Complex, sources: Emitters, noise: Real, snapshots: int, space: nx.SearchSpace
-) -> tuple[Emitters, Real]:
-    """One E-step on x (1, L, L) as if it were `snapshots`, and the M-step. `noise` is (1, L)."""
-    sent, sensors, columns = sources.signals, x.shape[1], sources.wavefronts.columns(space)
-    weights = 1 / noise[..., None]
-    given = signals.posterior(
-        nx.weighted_grams(columns, weights),
-        nx.adjoint(columns) @ (weights * x),
-        sent.correlation,
-        sent.powers[..., None],
+def _suits(sample: Sample, found: search.Outcome) -> bool:
+    """Whether the noise is white, with few spikes, and the patterns are few."""
+    weights = found.impulsive.weights[0] * found.impulsive.sensor_scales.T
+    kept = weights.min(axis=0) @ sample.counts / (weights.mean(axis=0) @ sample.counts)
+    pausing = (found.fit.emitters.signals.duties < 1).sum()
+    return bool(not found.coloured and kept > LEAST_KEPT and pausing <= MOST_PAUSING)
+
+
+def _is_gaussian(sample: Sample, found: search.Outcome) -> bool:
+    """Whether the noise of the ordinary snapshots is."""
+    weights = found.impulsive.weights[0, :, : sample.ordinary]
+    return bool((weights > 0.5 * np.median(weights, axis=1, keepdims=True)).mean() > 0.99)
+
+
+def _start(sample: Sample, found: search.Outcome, space: nx.SearchSpace) -> Mixture:
+    """The sample's fit, with the probabilities and powers that the whole frame would give."""
+    model, x = found.impulsive, sample.x[0]
+    duties = model.emitters.signals.duties[0]
+    on = np.array(list(product(*([True, False][: 1 + (q < 1)] for q in duties))), bool)
+    mixture = Mixture(
+        model.emitters,
+        noise=model.levels[0, 0] * model.sensor_scales[0],
+        on=on,
+        shares=np.where(on, duties, 1 - duties).prod(axis=1),
+        levels=model.levels[0] / model.levels[0, 0],
+        prior=levels.probabilities(model.burst_prior)[0],
     )
-    covariance, residual = given.covariance[..., 0], x - columns @ given.mean
-    gram = nx.covariance(given.mean)
-    score = weights * (residual @ nx.adjoint(given.mean) / sensors - columns @ covariance)
-    sums = Regression(snapshots * score, snapshots * gram[..., None] * weights.mT[:, None])
-    overlap = np.ones((1, columns.shape[2], 1)) * nx.diagonal(gram).real[:, None]
-    step = wavefronts.step(
-        sources.wavefronts, sums, overlap, np.eye(sensors, dtype=complex)[None], space
+    parts = Separation(mixture, 1.0, space)
+    energies = nx.power(parts.residuals(x)).sum(axis=0)
+    prior = levels.probabilities((parts.level_posterior(energies) @ sample.counts)[None])[0]
+    if len(on) == 1:
+        return mixture._replace(prior=prior)
+    duties, powers = parts.duties(x, sample.counts)
+    sent = model.emitters.signals._replace(powers=powers[None], duties=duties[None])
+    return mixture._replace(
+        emitters=model.emitters._replace(signals=sent),
+        shares=np.where(on, duties, 1 - duties).prod(axis=1),
+        prior=prior,
     )
-    powers = nx.diagonal(gram + covariance).real
-    sent = sent._replace(powers=powers, correlation=signals.normalised(gram + covariance))
-    # A sensor's residual is its noise less the share that the signals take up.
-    freedom = 1 - weights[..., 0] * ((columns @ covariance) * columns.conj()).real.sum(axis=2)
-    noise = np.maximum(nx.power(residual).mean(axis=2) / np.maximum(freedom, 1e-3), 1e-12)
-    return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), noise
+
+
+def _brief(x: Complex, unusual: Index, parts: Separation, space: nx.SearchSpace) -> Index:
+    """The unusual snapshots that come from one further direction, if there is such a one."""
+    if parts.spare == 1:
+        return unusual[:0]
+    # A larger share of them would have shown in the sample.
+    outside, rare = parts.transform[parts.size :], pulses.DUTIES[-1:]
+    with np.errstate(over="ignore", invalid="ignore"):
+        _, gain, members = pulses.likeliest(outside, x[:, unusual], parts.spare, rare, space)
+    return unusual[members] if gain > selection.emitter_cost(parts.size, space) else unusual[:0]
+
+
+def _ordinary_sums(x: Complex, screened: Screened, parts: Separation, weights: Real) -> Sums:
+    """For steady emitters in Gaussian noise, the first pass has made the only scatter."""
+    unusual, ones = screened.unusual, np.ones(parts.size)
+    weights[unusual] = parts.weights(
+        nx.power(parts.residuals(x[:, unusual].astype(complex))).sum(axis=0)
+    )
+    count = np.array([x.shape[1] - len(unusual)], float)
+    return Sums(screened.scatter[None], count, count, count[0], ones, ones)
+
+
+def _passes(
+    x: Complex, mixture: Mixture, scale: float, weights: Real, space: nx.SearchSpace
+) -> tuple[Mixture, Sums] | None:
+    """EM over all snapshots. None if a sample is too large for the data's own precision."""
+    for _ in range(PASSES):
+        sums = Separation(mixture, scale, space).expect(x, weights)
+        if not all(np.isfinite(part).all() for part in sums):
+            return None
+        before, mixture = mixture.emitters, summed.maximise(mixture, sums, space)
+        after = mixture.emitters
+        turn = space.shift(before.wavefronts.directions, after.wavefronts.directions)[0].T
+        # EM goes the share of the way that the data have of the information.
+        undone = (turn * (1 / (sums.efficiency * sums.certainty) - 1)).ravel()
+        if undone @ after.information[0] @ undone < LEFT_UNDONE**2:
+            break
+    np.minimum(weights / nx.typical(weights[:: 1 + len(weights) // 4096], 0.75), 1, out=weights)
+    return mixture, sums
+
+
+def _grown(
+    mixture: Mixture, sums: Sums, searched: Fit, wanted: int, space: nx.SearchSpace
+) -> Mixture | None:
+    """With the steady emitters that are too faint for the sample.
+
+    None if a wanted one may hide in another's wavefront, which takes the full search.
+    """
+    snapshots = sums.counts.sum()
+    while (size := mixture.on.shape[1]) < len(mixture.noise) - 1:
+        (fronts, sent, *_), cost = mixture.emitters, selection.emitter_cost(size, space)
+        energy = sent.powers * sent.duties * sums.weights.sum() * (1 / mixture.noise).mean()
+        imperfect = searched.emitters.wavefronts.error_variances.any()
+        if size < wanted and fronts.error_variances.any() and not imperfect:
+            coherent = candidates.coherent(mixture.emitters, energy, fronts.directions, space)
+            if coherent.gain[0] > cost:
+                return None
+        best = summed.proposals(mixture, sums, space)[0]
+        if best.gain[0] < cost + selection.leak_gain(fronts, energy, snapshots):
+            break
+        grown = summed.with_emitter(mixture, sums, best.directions, space)
+        plane = plausibility.plane(grown.emitters.wavefronts, space)
+        if not (plane & plausibility.resolved(grown.emitters, space))[0, -1]:
+            break
+        mixture = grown
+    return mixture

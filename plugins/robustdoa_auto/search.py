@@ -60,9 +60,11 @@ def refit(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Search[Fit]
     return (yield from call(fitting.improve, x, model, fitting.FINE, space))
 
 
-def find(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Outcome]:
+def find(
+    x: Complex, problem: rd.Problem, counting: bool = False, sampled: bool = False
+) -> Search[Outcome]:
     """The better model, with as many emitters as it supports."""
-    plain, space = Moves(x, problem), problem.space
+    plain, space = Moves(x, problem, sampled=sampled), problem.space
     if plain.long:
         first = yield from find(even_sample(x), problem, counting)
         fit, start = (yield from plain.fit(first.fit.directions)), first.fit.directions
@@ -85,7 +87,7 @@ def find(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Outc
                 if other.size >= fit.size:
                     return Outcome(coloured, other, _impulsive(fit))
     fit, inspection = yield from plain.settle(fit, inspection)
-    if not selection.may_hide_clutter(fit, inspection.colour[0]):
+    if not selection.may_hide_clutter(fit, inspection.colour[0], sampled):
         return Outcome(plain, fit, _impulsive(fit))
 
     coloured = yield from _clutter_moves(plain, fit)
@@ -139,6 +141,8 @@ class Moves:
     problem: rd.Problem
     gains: Real | None = None
     """The sensors' gains for the clutter model; None for the impulsive one."""
+    sampled: bool = False
+    """Whether x is a long frame's sample, whose many unusual snapshots would magnify any bias."""
 
     @property
     def space(self) -> nx.SearchSpace:
@@ -152,7 +156,7 @@ class Moves:
         return (yield from call(fitting.start, self.x, directions, self.gains, self.space))
 
     def inspect(self, fit: Fit) -> Search[Inspection]:
-        exact = self.long and self.gains is None
+        exact = (self.long or self.sampled) and self.gains is None
         test = candidates.inspect_exactly if exact else candidates.inspect
         found = yield from call(test, self.x, fit, self.space)
         ranked = sorted(found.candidates, key=lambda candidate: -candidate.gain[0])
@@ -237,12 +241,16 @@ class Moves:
             pruned = yield from self.without(fit, emitter)
             if not selection.needs(fit, emitter, pruned, self.space):
                 return pruned
+            if selection.like_bursts(fit)[emitter]:
+                shown = yield from call(candidates.inspect_exactly, self.x, pruned, self.space)
+                if max(c.gain[0] for c in shown.candidates) < emitter_cost(pruned.size, self.space):
+                    return pruned
         return None
 
     def fill(self, fit: Fit) -> Search[Fit]:
         """Add the best candidates, however weak, until there are as many as were asked for."""
         while fit.size < self.problem.sources:
             offered = (yield from self.inspect(fit)).candidates
-            spare = selection.least_harmful(offered, fit, self.space)
+            spare = selection.least_harmful(offered, fit.directions, self.space)
             fit = yield from self.fit(np.hstack([fit.directions, spare]))
         return fit

@@ -14,6 +14,7 @@ from robustdoa_auto.candidates import Candidate, Inspection
 from robustdoa_auto.fitting import ROUGH, Fit
 from robustdoa_auto.impulsive import LOUD
 from robustdoa_auto.plausibility import RAYLEIGH, gaps
+from robustdoa_auto.wavefronts import Wavefronts
 
 EMITTER_EVIDENCE = 8.0
 """Noise gains a spare emitter this much, beside the log of the beams searched, once in 3,000."""
@@ -48,10 +49,10 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     sent, snapshots = fit.emitters.signals, fit.noise.weights.shape[2]
     evidence, cost = fit.weights.evidence[0, emitter], emitter_cost(without.size, space)
     slack = GHOST_GAIN * snapshots * sent.duties[0, emitter]
-    # An imperfect wavefront also wavers, and a spare emitter gains from that.
-    leaks = fit.emitters.wavefronts.error_variances[0] * fit.weights.energy[0]
-    foremost = emitter == fit.weights.capacity[0].argmax()
-    margin = 0.0 if foremost else min(space.array.sensors * leaks.sum(), slack)
+    margin = 0.0
+    if emitter != fit.weights.capacity[0].argmax():
+        on = snapshots * sent.duties[0, emitter]
+        margin = leak_gain(fit.emitters.wavefronts, fit.weights.energy, on)
     if isinstance(fit.model, clutter.Clutter):
         # In the thick of clutter the likelihood hardly tells the two apart. Their powers do.
         depth = _depths(fit.directions, fit, space)[emitter]
@@ -70,6 +71,12 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     return bool(
         evidence > cost and penalised_score(fit, space) > penalised_score(without, space) + margin
     )
+
+
+def leak_gain(fronts: Wavefronts, energy: Real, snapshots: float) -> float:
+    """What a spare emitter can gain in that many snapshots, as imperfect wavefronts also waver."""
+    leaks = fronts.errors.shape[1] * (fronts.error_variances * energy).sum()
+    return float(min(leaks, GHOST_GAIN * snapshots))
 
 
 def echoes(fit: Fit) -> Mask:
@@ -94,7 +101,8 @@ def ghosts(fit: Fit) -> Index:
 
 
 def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
-    """The emitters that may be spare: a faint one, one in a stronger one's leak, one in clutter.
+    """The emitters that may be spare: a faint one, one in a stronger one's leak, one in clutter
+    or among bursts.
 
     An emitter's evidence holds the noise fixed, so only a fit without it can settle this.
     """
@@ -106,7 +114,7 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
     weaker = 4 * sent.powers[0, :, None] < sent.powers[0]
     copies = (weaker & (nx.power(sent.correlation[0]) > 0.5)).any(axis=1)
     copies[weakest] |= faint
-    found = np.flatnonzero(copies).tolist()
+    found = np.flatnonzero(copies | like_bursts(fit)).tolist()
     if isinstance(fit.model, clutter.Clutter):
         depths = np.where(evidence < CLEAR_SINR * snapshots, _depths(fit.directions, fit, space), 0)
         if depths.max() > 1 and depths.argmax() not in found:
@@ -114,10 +122,26 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
     return list(found)
 
 
-def least_harmful(candidates: Sequence[Candidate], fit: Fit, space: nx.SearchSpace) -> Vectors:
+def like_bursts(fit: Fit) -> Mask:
+    """Which emitters pause, and are in their own beam no louder than many a burst of noise, (G,).
+
+    A grid of levels is not the true tail law, and such an emitter can gain from the difference.
+    """
+    sent, precisions = fit.emitters.signals, fit.noise.weights[0].max(axis=0)
+    if isinstance(fit.model, clutter.Clutter) or (sent.duties == 1).all():
+        return np.zeros(fit.size, bool)
+    received = fit.noise.weights.shape[1] * sent.powers[0]
+    as_loud = (received[:, None] * precisions < LOUD).mean(axis=1)
+    bursts = LOUD * precisions.min() < precisions.max()
+    return np.asarray(bursts & (sent.duties[0] < 1) & (as_loud > sent.duties[0] / 2))
+
+
+def least_harmful(
+    candidates: Sequence[Candidate], known: Vectors, space: nx.SearchSpace
+) -> Vectors:
     """The best candidate, unless it would split an emitter in two on next to no evidence."""
     for candidate in candidates:
-        apart = (gaps(candidate.directions[0], fit.directions[0], space) > 1).all()
+        apart = (gaps(candidate.directions[0], known[0], space) > 1).all()
         if apart or candidate.gain[0] > EMITTER_EVIDENCE / 2:
             return candidate.directions
     return candidates[0].directions
@@ -167,13 +191,17 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
     return np.concatenate([wanted, others])
 
 
-def may_hide_clutter(fit: Fit, colour: float) -> bool:
+def may_hide_clutter(fit: Fit, colour: float, sampled: bool) -> bool:
     """Whether an impulsive fit leaves colour, or has emitters that could be lobes of clutter."""
     (sensors, snapshots), duties = fit.noise.weights.shape[1:], fit.emitters.signals.duties
     weak = sensors * fit.weights.energy < CLEAR_SINR * snapshots * duties
     precisions = fit.noise.weights.max(axis=1)
     among_bursts = (duties < 1) & (LOUD * precisions.min() < precisions.max())
-    return bool(colour > 3 or weak.any() or among_bursts.any() or 2 * fit.size >= sensors)
+    lobes, crowded = weak.any() or among_bursts.any(), 2 * fit.size >= sensors
+    if sampled:
+        # So many snapshots show the colour that lobes leave, if a few dimensions are left.
+        return bool(colour > 3 or (lobes and crowded) or fit.size == sensors - 1)
+    return bool(colour > 3 or lobes or crowded)
 
 
 def only_faint_colour(fit: Fit, inspection: Inspection) -> bool:

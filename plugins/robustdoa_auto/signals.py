@@ -18,9 +18,8 @@ from robustdoa.typing import Complex, Real
 
 PAUSE_EVIDENCE = 5.0
 """The log-likelihood that pauses must gain. One spare parameter does so in 0.1% of trials."""
-LEAST_START = 0.3
-"""The least SNR to start from. Too low a power would make the first steps overshoot."""
 LEAST_SNR = 1e-6
+START_DUTIES = (1, 0.8, 2**-1, 2**-3, 2**-5, 2**-7, 2**-10, 2**-14)
 
 
 class Signals(NamedTuple):
@@ -76,11 +75,13 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     ranked, energies = ratios[order].cumsum(axis=2), energy[order]
     usual = 1 / (1 / noise).mean(axis=2)
     # The first axis of what follows runs over the duties, the steady one first.
-    counts = np.array(sorted({max(snapshots >> k, 1) for k in (0, 1, 3, 5, 7, 10, 14)})[::-1])
+    counts = np.array(
+        sorted({max(int(snapshots * duty), 1) for duty in START_DUTIES}, reverse=True)
+    )
     means = (ranked[..., counts - 1] / counts).transpose(2, 0, 1)
     shares = (counts / snapshots)[:, None, None]
-    # Long data show fainter signals: the standard error of an SNR is 1 / sqrt(T).
-    tried = usual * np.maximum(means - 1, min(LEAST_START, 5 / np.sqrt(snapshots)))
+    # An SNR under a few of its standard errors would make the first steps overshoot.
+    tried = usual * np.maximum(means - 1, min(0.3, 5 / np.sqrt(snapshots)))
     # Those ratios are too low where the noise is a leak of the signal itself.
     medians = np.array([nx.typical(energies[..., :count]) for count in counts])
     tried = np.maximum(tried, medians * (means > 4))
@@ -93,7 +94,7 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     best = evidence.argmax(axis=0)
     powers, duties = tried[best, *np.indices(best.shape, sparse=True)], counts[best] / snapshots
     snr = powers[..., None] / noise
-    variances = noise * _site_snr(_on_probability(_log_ratio(ratios, snr), duties[..., None]), snr)
+    variances = noise * _site_snr(on_probability(ratios, snr, duties[..., None]), snr)
     shrunk = estimates * (variances / (variances + noise))
     moment = shrunk @ nx.adjoint(shrunk)
     nx.diagonal(moment)[...] += (variances * noise / (variances + noise)).sum(axis=2)
@@ -165,24 +166,31 @@ def activity(
 
 
 def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -> Signals:
-    """q = mean pi, a step of Fisher scoring in p, and C from sum_t E[s s^H].
-
-    A power under its own standard error is held there, so that a spare direction stays defined.
-    """
-    information, on = sums.power_information + 1e-9 / signals.powers**2, sums.on
-    powers = signals.powers + sums.power_score / information
-    powers = np.maximum(powers, np.minimum(information**-0.5, signals.powers))
-    duties = on.clip(0.5, variances.shape[2]) / variances.shape[2]
+    """q = mean pi, a step of Fisher scoring in p, and C from sum_t E[s s^H]."""
+    powers = moved_powers(signals.powers, sums.power_score, sums.power_information)
+    duties = sums.on.clip(0.5, variances.shape[2]) / variances.shape[2]
     steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
     powers = np.where(steady, powers * duties, powers)
     variances[steady] = powers[steady, None]
     return Signals(powers, np.where(steady, 1.0, duties), normalised(moment), variances)
 
 
+def moved_powers(powers: Real, score: Real, information: Real) -> Real:
+    """A power under its own standard error is held there, so that its direction stays defined."""
+    information = information + 1e-9 / powers**2
+    least = np.minimum(information**-0.5, powers)
+    return np.asarray(np.maximum(powers + score / information, least))
+
+
 def log_prior_gain(signals: Signals, sums: Activity) -> Real:
     """What turns the log-likelihood under gamma into that under the on/off prior, (n,)."""
     gain: Real = sums.prior_gain - PAUSE_EVIDENCE * (signals.duties < 1)
     return np.asarray(gain.sum(axis=1))
+
+
+def on_probability(ratios: Real, snr: Real, duties: Real) -> Real:
+    """The posterior that an emitter is on, for ratios = |s|^2 / r and snr = p / r."""
+    return _on_probability(_log_ratio(ratios, snr), duties)
 
 
 def _log_ratio(ratios: Real, snr: Real) -> Real:

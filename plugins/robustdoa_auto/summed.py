@@ -1,0 +1,184 @@
+"""The M-steps on a long frame, which need only each pattern's scatter.
+
+Given its pattern a snapshot is Gaussian, so every sum of the E-step is linear in that scatter.
+Then L snapshots that have the scatter stand for all of the pattern's.
+
+Shapes: L sensors, G emitters, C patterns, T snapshots.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustdoa import numerics as nx
+from robustdoa.typing import Complex, Real, Vectors
+from robustdoa_auto import (
+    candidates,
+    emitters,
+    fitting,
+    impulsive,
+    plausibility,
+    signals,
+    wavefronts,
+)
+from robustdoa_auto.candidates import Candidate
+from robustdoa_auto.emitters import Emitters
+from robustdoa_auto.fitting import Fit
+from robustdoa_auto.impulsive import Impulsive
+from robustdoa_auto.levels import FLOOR
+from robustdoa_auto.patterns import Mixture, Sums
+from robustdoa_auto.wavefronts import Regression
+
+STEPS = 30
+
+
+def maximise(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
+    x = _stand_ins(sums)
+    for count in range(STEPS):
+        mixture = _step(x, mixture, sums, space)
+        if count and mixture.emitters.step_length[0] < fitting.FINE.angle**2:
+            break
+    return mixture
+
+
+def _step(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
+    """One update of every parameter but the levels, from the stand-ins x (C, L, L)."""
+    counts = sums.counts[:, None, None]
+    (fronts, sent, *_), sensors = mixture.emitters, len(mixture.noise)
+    columns = fronts.columns(space).repeat(len(x), axis=0)
+    weights, variances = _precisions(mixture, sums), _variances(mixture)
+    given = signals.posterior(
+        nx.weighted_grams(columns, weights),
+        nx.adjoint(columns) @ (weights * x),
+        sent.correlation,
+        variances,
+    )
+    covariance, residual = given.covariance[..., 0], x - columns @ given.mean
+    grams = nx.covariance(given.mean)
+    score = weights * (residual @ nx.adjoint(given.mean) / sensors - columns @ covariance)
+    regression = Regression(
+        (counts * score).sum(axis=0, keepdims=True),
+        np.einsum("cgh,cl->ghl", counts * grams, weights[..., 0])[None],
+    )
+    energies, on = nx.diagonal(grams).real, mixture.on * sums.counts[:, None]
+    overlap = on.T @ energies * ~emitters.leaking(fronts, sent)
+    moved = wavefronts.step(
+        fronts, regression, overlap, np.eye(sensors, dtype=complex)[None], space
+    )
+
+    steady = signals.Signals(variances[..., 0], np.ones(on.shape), sent.correlation, variances)
+    each = signals.activity(
+        energies[..., None], signals.own(given.covariance), steady, slice(None), variances.copy()
+    )
+    sent = sent._replace(
+        powers=signals.moved_powers(
+            sent.powers,
+            np.vecdot(on.T, each.power_score.T),
+            np.vecdot(on.T, each.power_information.T),
+        ),
+        duties=np.where(mixture.on.all(axis=0), 1.0, on.sum(axis=0) / sums.counts.sum())[None],
+        correlation=signals.normalised((counts * (grams + covariance)).sum(axis=0, keepdims=True)),
+    )
+    # A sensor's residual is its noise less the share that the signals take up.
+    freedom = 1 - weights[..., 0] * ((columns @ covariance) * columns.conj()).real.sum(axis=2)
+    left = sums.weights @ nx.power(residual).mean(axis=2)
+    return mixture._replace(
+        emitters=Emitters(moved.wavefronts, sent, *moved[1:4]),
+        noise=_evened(left / (sums.counts @ np.maximum(freedom, 1e-3)), sums.counts.sum()),
+        shares=(sums.counts + 0.1) / (sums.counts + 0.1).sum(),
+    )
+
+
+def proposals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> list[Candidate]:
+    """Where a steady emitter may hide in what the known ones leave, the likeliest first."""
+    fronts, roots = mixture.emitters.wavefronts, mixture.noise[:, None] ** -0.5
+    outside = nx.complement(roots * fronts.columns(space)) * roots.T
+    left = outside @ sums.scatters.sum(axis=0) @ nx.adjoint(outside)
+    left *= (len(roots) - fronts.errors.shape[2]) / (nx.trace(left) + 1e-200)
+    forms = np.stack([roots * left * roots.T, roots * outside])
+    found = candidates.steady(forms, fronts.directions, sums.counts.sum(keepdims=True), space)
+    return sorted(found, key=lambda candidate: -candidate.gain[0])
+
+
+def with_emitter(
+    mixture: Mixture, sums: Sums, direction: Vectors, space: nx.SearchSpace
+) -> Mixture:
+    """The fit with one more steady emitter."""
+    fronts, sent, *_ = mixture.emitters
+    scatter = sums.scatters.sum(axis=0, keepdims=True) / sums.weights.sum()
+    directions = np.hstack([fronts.directions, direction])
+    near = plausibility.gaps(direction, fronts.directions, space)[0, 0] < 1
+    if near.any():
+        # One emitter stood for two. Both must move, and its power may go to either.
+        moved = nx.refine_directions(scatter, directions, space, 1e-4)
+        directions = np.where(np.append(near, True)[:, None], moved, directions)
+    fronts = wavefronts.Wavefronts(
+        directions,
+        np.pad(fronts.errors, [(0, 0), (0, 0), (0, 1)]),
+        np.pad(fronts.error_variances, [(0, 0), (0, 1)]),
+    )
+    roots = mixture.noise**-0.5
+    fit = nx.pseudo_inverse(roots[:, None] * fronts.columns(space))[0]
+    noise = nx.power(fit).sum(axis=1)
+    powers = np.vecdot(fit * roots, (fit * roots) @ scatter[0]).real - noise
+    powers = np.maximum(powers, noise / np.sqrt(sums.counts.sum()))
+    powers[:-1] = np.where(near, powers[:-1] / sent.duties[0], sent.powers[0])
+    correlation = np.pad(sent.correlation, [(0, 0), (0, 1), (0, 1)])
+    correlation[0, -1, -1] = 1
+    sent = signals.Signals(
+        powers[None], np.append(sent.duties, 1)[None], correlation, sent.variances
+    )
+    grown = mixture._replace(
+        emitters=mixture.emitters._replace(wavefronts=fronts, signals=sent),
+        on=np.pad(mixture.on, [(0, 0), (0, 1)], constant_values=True),
+    )
+    return maximise(grown, sums, space)
+
+
+def as_fit(
+    mixture: Mixture, sums: Sums, searched: Fit, space: nx.SearchSpace
+) -> tuple[Complex, Fit]:
+    """Snapshots (1, L, C L) that each stand for T / (C L) of the frame's, and the fit to them."""
+    assert isinstance(searched.model, Impulsive)
+    sensors, shares = len(mixture.noise), len(sums.counts) * sums.counts / sums.counts.sum()
+    x = np.hstack(list(_stand_ins(sums) * np.sqrt(shares)[:, None, None]))[None]
+    weights, variances = (
+        values.T.repeat(sensors, axis=2)
+        for values in (_precisions(mixture, sums), _variances(mixture))
+    )
+    sources, usual = mixture.emitters, np.median(mixture.noise)
+    model = searched.model._replace(
+        emitters=sources._replace(signals=sources.signals._replace(variances=variances)),
+        weights=weights,
+        efficiency=np.array([sums.efficiency]),
+        levels=usual * mixture.levels[None],
+    )
+    converged = sources.step_length < fitting.FINE.angle**2
+    return x, fitting.assessed(x, model, (converged, searched.iterations, searched.change), space)
+
+
+def _stand_ins(sums: Sums) -> Complex:
+    """L snapshots for each pattern, with the covariance sum pi w x x^H / sum pi w: (C, L, L)."""
+    sensors = sums.scatters.shape[1]
+    return nx.square_root(sensors * sums.scatters / (sums.weights[:, None, None] + 1e-100))
+
+
+def _precisions(mixture: Mixture, sums: Sums) -> Real:
+    """Of the noise in that covariance, (C, L, 1)."""
+    return np.asarray(((sums.weights + 1e-100) / (sums.counts + 1e-100))[:, None] / mixture.noise)[
+        ..., None
+    ]
+
+
+def _variances(mixture: Mixture) -> Real:
+    """Of the signals in each pattern, (C, G, 1)."""
+    silent = signals.LEAST_SNR * mixture.noise.min()
+    return np.where(mixture.on, mixture.emitters.signals.powers, silent)[..., None]
+
+
+def _evened(noise: Real, snapshots: float) -> Real:
+    """Sensors whose noise differs only by chance share one value, or it could hide an emitter."""
+    noise = np.maximum(noise, FLOOR)
+    apart = np.abs(np.log(noise / nx.typical(noise)))
+    alike = apart < impulsive.SENSOR_SIGNIFICANCE / np.sqrt(snapshots)
+    return np.where(alike, noise[alike].mean(), noise)
