@@ -68,7 +68,9 @@ def _noise_information(x: Complex, fit: Fit, block: slice, space: nx.SearchSpace
     mean = np.tile(
         signals.posterior(own, projections, sent.correlation, variances).mean, (space.dims, 1)
     )
-    unknown = signals.posterior(own, projections, None, 100 * variances).covariance
+    # Where an emitter is off its variance is small but not zero, and must stay small.
+    widened = variances * np.where(sent.duties == 1, 1e6, 100)[..., None]
+    unknown = signals.posterior(own, projections, None, widened).covariance
     nuisance = np.einsum(
         "ngit,ngjt->nijt", cross.conj(), np.einsum("nght,nhjt->ngjt", unknown, cross)
     )

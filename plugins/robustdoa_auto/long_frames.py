@@ -155,15 +155,11 @@ def _start(sample: Sample, found: search.Outcome, space: nx.SearchSpace) -> Mixt
     parts = Separation(mixture, 1.0, space)
     energies = nx.power(parts.residuals(x)).sum(axis=0)
     prior = levels.probabilities((parts.level_posterior(energies) @ sample.counts)[None])[0]
-    if len(on) == 1:
-        return mixture._replace(prior=prior)
-    duties, powers = parts.duties(x, sample.counts)
-    sent = model.emitters.signals._replace(powers=powers[None], duties=duties[None])
-    return mixture._replace(
-        emitters=model.emitters._replace(signals=sent),
-        shares=np.where(on, duties, 1 - duties).prod(axis=1),
-        prior=prior,
-    )
+    if len(on) > 1:
+        sent = model.emitters.signals._replace(powers=parts.powers(x, sample.counts))
+        mixture = mixture._replace(emitters=model.emitters._replace(signals=sent))
+        mixture = mixture._replace(shares=Separation(mixture, 1.0, space).shares(x, sample.counts))
+    return mixture._replace(prior=prior)
 
 
 def _brief(x: Complex, unusual: Index, parts: Separation, space: nx.SearchSpace) -> Index:

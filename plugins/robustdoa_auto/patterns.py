@@ -20,7 +20,7 @@ from robustdoa_auto.emitters import Emitters
 
 TABLE_STEPS, TABLE_OCTAVES = 16, 48
 """The weights are tabulated for this many residual energies an octave, from 1 on."""
-DUTY_STEPS = 50
+SHARE_STEPS = 100
 
 
 class Mixture(NamedTuple):
@@ -122,20 +122,23 @@ class Separation:
         snr, on = self.snr[:, None] * weights, self.mixture.on.T @ self._posterior(y, weights)
         return np.asarray(np.log1p(nx.power(y[: self.size] * (on * snr / (1 + snr)))) @ counts)
 
-    def duties(self, x: Complex, counts: Real) -> tuple[Real, Real]:
-        """Each emitter's duty and power, (G,), by EM on its own signal in a sample."""
+    def powers(self, x: Complex, counts: Real) -> Real:
+        """The likeliest power of each emitter that pauses, from its own signal in a sample."""
         (y, weights, _), sent = self._weighted(x), self.mixture.emitters.signals
-        ratios, duties, snr = nx.power(y[: self.size]), sent.duties[0], self.snr
-        for _ in range(DUTY_STEPS):
-            each = snr[:, None] * weights
-            on = counts * signals.on_probability(ratios, each, duties[:, None])
-            slopes = on * weights / (1 + each) ** 2
-            score = np.vecdot(slopes, ratios - 1 - each)
-            snr, before = signals.moved_powers(snr, score, slopes @ weights), duties
-            duties = np.where(duties < 1, (on.sum(axis=1) + 0.5) / (counts.sum() + 1), 1.0)
-            if np.abs(np.log(duties / before)).max() < 2e-3:
-                break
-        return duties, sent.powers[0] * snr / self.snr
+        snr, duties = self.snr.copy(), sent.duties[0]
+        for g in np.flatnonzero(duties < 1):
+            snr[g] = signals.likeliest_snr(nx.power(y[g]), weights, counts, snr[g], duties[g])
+        return np.asarray(sent.powers * snr / self.snr)
+
+    def shares(self, x: Complex, counts: Real) -> Real:
+        """The likeliest probabilities of the patterns, (C,), by EM on a sample."""
+        shares = self.mixture.shares
+        likelihoods = self._posterior(*self._weighted(x)[:2]) / shares[:, None]
+        for _ in range(SHARE_STEPS):
+            shares = (
+                shares * (likelihoods @ (counts / (shares @ likelihoods))) + 0.1
+            ) / counts.sum()
+        return shares
 
     def _weighted(self, x: Complex) -> tuple[Complex, Real, Real]:
         """The transformed snapshots times sqrt(w), then w, and w |residual|^2."""

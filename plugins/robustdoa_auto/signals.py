@@ -94,7 +94,7 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     best = evidence.argmax(axis=0)
     powers, duties = tried[best, *np.indices(best.shape, sparse=True)], counts[best] / snapshots
     snr = powers[..., None] / noise
-    variances = noise * _site_snr(on_probability(ratios, snr, duties[..., None]), snr)
+    variances = noise * _site_snr(_on_probability(_log_ratio(ratios, snr), duties[..., None]), snr)
     shrunk = estimates * (variances / (variances + noise))
     moment = shrunk @ nx.adjoint(shrunk)
     nx.diagonal(moment)[...] += (variances * noise / (variances + noise)).sum(axis=2)
@@ -166,20 +166,18 @@ def activity(
 
 
 def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -> Signals:
-    """q = mean pi, a step of Fisher scoring in p, and C from sum_t E[s s^H]."""
-    powers = moved_powers(signals.powers, sums.power_score, sums.power_information)
+    """q = mean pi, a step of Fisher scoring in p, and C from sum_t E[s s^H].
+
+    A power under its own standard error is held there, so that a spare direction stays defined.
+    """
+    information = sums.power_information + 1e-9 / signals.powers**2
+    powers = signals.powers + sums.power_score / information
+    powers = np.maximum(powers, np.minimum(information**-0.5, signals.powers))
     duties = sums.on.clip(0.5, variances.shape[2]) / variances.shape[2]
     steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
     powers = np.where(steady, powers * duties, powers)
     variances[steady] = powers[steady, None]
     return Signals(powers, np.where(steady, 1.0, duties), normalised(moment), variances)
-
-
-def moved_powers(powers: Real, score: Real, information: Real) -> Real:
-    """A power under its own standard error is held there, so that its direction stays defined."""
-    information = information + 1e-9 / powers**2
-    least = np.minimum(information**-0.5, powers)
-    return np.asarray(np.maximum(powers + score / information, least))
 
 
 def log_prior_gain(signals: Signals, sums: Activity) -> Real:
@@ -188,9 +186,24 @@ def log_prior_gain(signals: Signals, sums: Activity) -> Real:
     return np.asarray(gain.sum(axis=1))
 
 
-def on_probability(ratios: Real, snr: Real, duties: Real) -> Real:
-    """The posterior that an emitter is on, for ratios = |s|^2 / r and snr = p / r."""
-    return _on_probability(_log_ratio(ratios, snr), duties)
+def likeliest_snr(ratios: Real, weights: Real, counts: Real, snr: float, duty: float) -> float:
+    """p / r of one emitter that pauses, from |s|^2 w / r (T,) in noise of the variances r / w.
+
+    Each snapshot stands for `counts`. EM is slow to tell rare, loud pulses from many faint ones.
+    """
+    from scipy.optimize import minimize
+
+    def cost(logs: Real) -> tuple[float, Real]:
+        each, duty = np.exp(logs[0]) * weights, np.exp(logs[1])
+        log_ratio = _log_ratio(ratios, each)
+        on = _on_probability(log_ratio, duty)
+        slopes = on * each * (ratios - 1 - each) / (1 + each) ** 2, (on - duty) / (1 - duty)
+        # Less the ratios, which do not depend on the fit and would swamp it for a loud emitter.
+        return (ratios - _mixed(log_ratio, duty)) @ counts, -(np.array(slopes) @ counts)
+
+    bounds = np.log([(snr / 100, snr * 100), (0.5 / counts.sum(), 0.999)])
+    found = minimize(cost, np.log([snr, min(duty, 0.999)]), jac=True, bounds=bounds, tol=1e-7)
+    return float(np.exp(found.x[0]))
 
 
 def _log_ratio(ratios: Real, snr: Real) -> Real:

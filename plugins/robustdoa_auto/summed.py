@@ -66,27 +66,52 @@ def _step(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mi
         fronts, regression, overlap, np.eye(sensors, dtype=complex)[None], space
     )
 
-    steady = signals.Signals(variances[..., 0], np.ones(on.shape), sent.correlation, variances)
-    each = signals.activity(
-        energies[..., None], signals.own(given.covariance), steady, slice(None), variances.copy()
-    )
-    sent = sent._replace(
-        powers=signals.moved_powers(
-            sent.powers,
-            np.vecdot(on.T, each.power_score.T),
-            np.vecdot(on.T, each.power_information.T),
-        ),
-        duties=np.where(mixture.on.all(axis=0), 1.0, on.sum(axis=0) / sums.counts.sum())[None],
-        correlation=signals.normalised((counts * (grams + covariance)).sum(axis=0, keepdims=True)),
-    )
+    duties = np.where(mixture.on.all(axis=0), 1.0, on.sum(axis=0) / sums.counts.sum())
+    sent = sent._replace(duties=duties[None])
     # A sensor's residual is its noise less the share that the signals take up.
     freedom = 1 - weights[..., 0] * ((columns @ covariance) * columns.conj()).real.sum(axis=2)
     left = sums.weights @ nx.power(residual).mean(axis=2)
-    return mixture._replace(
+    mixture = mixture._replace(
         emitters=Emitters(moved.wavefronts, sent, *moved[1:4]),
         noise=_evened(left / (sums.counts @ np.maximum(freedom, 1e-3)), sums.counts.sum()),
         shares=(sums.counts + 0.1) / (sums.counts + 0.1).sum(),
     )
+    return _with_signals(x, mixture, sums, space)
+
+
+def _with_signals(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
+    """Fisher scoring in the signals' covariance P, (G, G), all at once, as close emitters need.
+
+    Least-squares signals have the covariance M P M + E, for a pattern's mask M and their noise E.
+    With its inverse A and their scatter S, P solves sum_c n M A (S - E - M P M) A M = 0.
+    """
+    (fronts, sent, *_), size = mixture.emitters, mixture.on.shape[1]
+    if not size:
+        return mixture
+    roots = mixture.noise**-0.5
+    fit = np.linalg.pinv(roots[:, None] * fronts.columns(space)[0])
+    # Each signal is scaled to about 1, so that loud and faint ones are solved for alike.
+    scales = sent.powers[0] + nx.power(fit).sum(axis=1)
+    fit /= np.sqrt(scales)[:, None]
+    noise = fit @ nx.adjoint(fit) / (_precisions(mixture, sums)[:, :1] * mixture.noise[0])
+    amplitudes = mixture.on * np.sqrt(sent.powers / scales)
+    known = amplitudes[..., None] * sent.correlation * amplitudes[:, None]
+    masked = mixture.on[..., None] * np.linalg.inv(nx.loaded(known + noise))
+    excess = masked @ (nx.covariance((fit * roots) @ x) - noise) @ nx.adjoint(masked)
+    both = masked * mixture.on[:, None]
+    information = np.einsum("c,cgi,cjh->ghij", sums.counts, both, both).reshape(size**2, -1)
+    # Emitters that are never on together count as uncorrelated.
+    ridge = np.diag(np.where(np.eye(size), 1e-9, 1.0).ravel())
+    target = np.tensordot(sums.counts, excess, 1).ravel()
+    solved = np.linalg.solve(information + ridge, target).reshape(size, size)
+    own = np.diag(information).real[:: size + 1] + 1e-9
+    powers = np.maximum(np.diag(solved).real, np.minimum(own**-0.5, sent.powers[0] / scales))
+    nx.diagonal(solved)[...] = powers
+    valid = nx.square_root(signals.normalised(solved[None]))
+    sent = sent._replace(
+        powers=(powers * scales)[None], correlation=signals.normalised(valid @ valid)
+    )
+    return mixture._replace(emitters=mixture.emitters._replace(signals=sent))
 
 
 def proposals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> list[Candidate]:
@@ -109,7 +134,7 @@ def with_emitter(
     directions = np.hstack([fronts.directions, direction])
     near = plausibility.gaps(direction, fronts.directions, space)[0, 0] < 1
     if near.any():
-        # One emitter stood for two. Both must move, and its power may go to either.
+        # One emitter stood for two. Both must move.
         moved = nx.refine_directions(scatter, directions, space, 1e-4)
         directions = np.where(np.append(near, True)[:, None], moved, directions)
     fronts = wavefronts.Wavefronts(
@@ -117,12 +142,7 @@ def with_emitter(
         np.pad(fronts.errors, [(0, 0), (0, 0), (0, 1)]),
         np.pad(fronts.error_variances, [(0, 0), (0, 1)]),
     )
-    roots = mixture.noise**-0.5
-    fit = nx.pseudo_inverse(roots[:, None] * fronts.columns(space))[0]
-    noise = nx.power(fit).sum(axis=1)
-    powers = np.vecdot(fit * roots, (fit * roots) @ scatter[0]).real - noise
-    powers = np.maximum(powers, noise / np.sqrt(sums.counts.sum()))
-    powers[:-1] = np.where(near, powers[:-1] / sent.duties[0], sent.powers[0])
+    powers = np.append(sent.powers, 1 / (1 / mixture.noise).sum())
     correlation = np.pad(sent.correlation, [(0, 0), (0, 1), (0, 1)])
     correlation[0, -1, -1] = 1
     sent = signals.Signals(
@@ -132,7 +152,7 @@ def with_emitter(
         emitters=mixture.emitters._replace(wavefronts=fronts, signals=sent),
         on=np.pad(mixture.on, [(0, 0), (0, 1)], constant_values=True),
     )
-    return maximise(grown, sums, space)
+    return maximise(_with_signals(_stand_ins(sums), grown, sums, space), sums, space)
 
 
 def as_fit(
@@ -146,7 +166,9 @@ def as_fit(
         values.T.repeat(sensors, axis=2)
         for values in (_precisions(mixture, sums), _variances(mixture))
     )
-    sources, usual = mixture.emitters, np.median(mixture.noise)
+    # Gaussian noise may have spread over the lowest levels.
+    sources, low = mixture.emitters, mixture.prior * (mixture.levels < impulsive.UNEVEN)
+    usual = np.median(mixture.noise) * (low @ mixture.levels) / low.sum()
     model = searched.model._replace(
         emitters=sources._replace(signals=sources.signals._replace(variances=variances)),
         weights=weights,
