@@ -74,8 +74,7 @@ def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search
             mixture, sums = fitted
         else:
             return None
-    wanted = x.shape[0] - 1 if counting else problem.sources
-    grown = _grown(mixture, sums, found.fit, wanted, space)
+    grown = _grown(mixture, sums, found.fit, problem, counting)
     if grown is None:
         return None
     mixture, size = grown, grown.on.shape[1]
@@ -194,8 +193,8 @@ def _passes(
         before, mixture = mixture.emitters, summed.maximise(mixture, sums, space)
         after = mixture.emitters
         turn = space.shift(before.wavefronts.directions, after.wavefronts.directions)[0].T
-        # EM goes the share of the way that the data have of the information.
-        undone = (turn * (1 / (sums.efficiency * sums.certainty) - 1)).ravel()
+        # Each pass covers about the share of the way that is certain.
+        undone = turn.ravel() * (1 / (sums.efficiency * sums.certainty.min(initial=1)) - 1)
         if undone @ after.information[0] @ undone < LEFT_UNDONE**2:
             break
     np.minimum(weights / nx.typical(weights[:: 1 + len(weights) // 4096], 0.75), 1, out=weights)
@@ -203,27 +202,34 @@ def _passes(
 
 
 def _grown(
-    mixture: Mixture, sums: Sums, searched: Fit, wanted: int, space: nx.SearchSpace
+    mixture: Mixture, sums: Sums, searched: Fit, problem: rd.Problem, counting: bool
 ) -> Mixture | None:
     """With the steady emitters that are too faint for the sample.
 
-    None if a wanted one may hide in another's wavefront, which takes the full search.
+    None if something else is left where more emitters are sought, which takes the full search.
     """
-    snapshots = sums.counts.sum()
+    space, snapshots = problem.space, sums.counts.sum()
     while (size := mixture.on.shape[1]) < len(mixture.noise) - 1:
         (fronts, sent, *_), cost = mixture.emitters, selection.emitter_cost(size, space)
         energy = sent.powers * sent.duties * sums.weights.sum() * (1 / mixture.noise).mean()
-        imperfect = searched.emitters.wavefronts.error_variances.any()
-        if size < wanted and fronts.error_variances.any() and not imperfect:
+        owed = not counting and size < problem.sources
+        # Steering errors that the sample did not show may be a faint echo.
+        new_errors = (
+            fronts.error_variances.any() > searched.emitters.wavefronts.error_variances.any()
+        )
+        if (owed or counting) and new_errors:
             coherent = candidates.coherent(mixture.emitters, energy, fronts.directions, space)
             if coherent.gain[0] > cost:
                 return None
         best = summed.proposals(mixture, sums, space)[0]
-        if best.gain[0] < cost + selection.leak_gain(fronts, energy, snapshots):
+        if best.gain[0] < cost:
             break
+        if best.gain[0] < cost + selection.leak_gain(fronts, energy, snapshots):
+            return None if owed else mixture
         grown = summed.with_emitter(mixture, sums, best.directions, space)
-        plane = plausibility.plane(grown.emitters.wavefronts, space)
-        if not (plane & plausibility.resolved(grown.emitters, space))[0, -1]:
+        if not plausibility.plane(grown.emitters.wavefronts, space)[0, -1]:
+            return None if owed or counting else mixture
+        if not plausibility.resolved(grown.emitters, space)[0, -1]:
             break
         mixture = grown
     return mixture

@@ -133,7 +133,7 @@ def with_emitter(
     scatter = sums.scatters.sum(axis=0, keepdims=True) / sums.weights.sum()
     directions = np.hstack([fronts.directions, direction])
     near = plausibility.gaps(direction, fronts.directions, space)[0, 0] < 1
-    if near.any():
+    if near.any() and not fronts.error_variances.any():
         # One emitter stood for two. Both must move.
         moved = nx.refine_directions(scatter, directions, space, 1e-4)
         directions = np.where(np.append(near, True)[:, None], moved, directions)
