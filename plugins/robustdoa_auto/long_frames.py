@@ -62,40 +62,34 @@ def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search
     searched = screened and (yield from _searched(x, screened, problem, counting))
     if screened is None or searched is None:
         return None
-    sample, found, mixture = searched
-    weights = np.ones((1, x.shape[1]))
+    (sample, found, start), weights = searched, np.ones((1, x.shape[1]))
     with np.errstate(over="ignore", invalid="ignore"):
-        if len(mixture.on) == 1 and _is_gaussian(sample, found):
-            sums = _ordinary_sums(
-                x, screened, Separation(mixture, screened.scale, space), weights[0]
-            )
-            mixture = summed.maximise(mixture, sums, space)
-        elif fitted := _passes(x, mixture, screened.scale, weights[0], space):
+        if len(start.on) == 1 and _is_gaussian(sample, found):
+            mixture, sums = _from_first_pass(x, start, screened, weights[0], space)
+        elif fitted := _from_passes(x, start, screened.scale, weights[0], space):
             mixture, sums = fitted
         else:
             return None
-    grown = _grown(mixture, sums, found.fit, problem, counting)
-    if grown is None:
+    supported = _grown(mixture, sums, found.fit, problem, counting)
+    if supported is None:
         return None
-    mixture, size = grown, grown.on.shape[1]
-    while not counting and mixture.on.shape[1] < problem.sources:
+    mixture = supported
+    while not counting and mixture.size < problem.sources:
         directions = mixture.emitters.wavefronts.directions
         spare = selection.least_harmful(summed.proposals(mixture, sums, space), directions, space)
         mixture = summed.with_emitter(mixture, sums, spare, space)
 
     stand_ins, fit = summed.as_fit(mixture, sums, found.fit, space)
-    added = fit.size - found.fit.size
-    worth = sums.counts.sum() / stand_ins.shape[2]
+    added, worth = fit.size - found.fit.size, sums.counts.sum() / stand_ins.shape[2]
+    kinds = [*diagnostics.emitter_kinds(found.fit, space)[0], *[diagnostics.SOURCE] * added]
     return Summary(
         found,
         stand_ins,
         fit,
         repeats=worth * np.append(sums.certainty, np.ones(added))[None],
         capacities=Separation(mixture, 1.0, space).capacities(sample.x[0], sample.counts)[None],
-        kinds=np.append(diagnostics.emitter_kinds(found.fit, space), [diagnostics.SOURCE] * added)[
-            None
-        ],
-        supported=np.arange(fit.size)[None] < size,
+        kinds=np.array([kinds], str),
+        supported=np.arange(fit.size)[None] < supported.size,
         weights=weights,
         scale=np.array([screened.scale]),
     )
@@ -105,23 +99,21 @@ def _searched(
     x: Complex, screened: Screened, problem: rd.Problem, counting: bool
 ) -> Search[tuple[Sample, search.Outcome, Mixture] | None]:
     """Search a sample, and again with more of any brief emitter that the sample passed over."""
-    groups, size = [screened.unusual], -1
+    space, groups, size = problem.space, [screened.unusual], -1
     for _ in range(SEARCHES):
         sample = screening.sample_of(x, screened, groups)
         found = yield from search.find(sample.x, problem, counting, sampled=True)
         if not _suits(sample, found):
             return None
-        mixture = _start(sample, found, problem.space)
-        if found.fit.size <= size or (sample.counts[sample.ordinary :] == 1).all():
-            break
-        size = found.fit.size
-        brief = _brief(
-            x, groups[0], Separation(mixture, screened.scale, problem.space), problem.space
-        )
-        if not len(brief):
-            break
+        mixture = _start(sample, found, space)
+        if (sample.counts[sample.ordinary :] == 1).all():
+            return sample, found, mixture  # it has seen every unusual snapshot
+        brief = _brief(x, groups[0], Separation(mixture, screened.scale, space), space)
+        if not len(brief) or mixture.size <= size:
+            return sample, found, mixture
         groups = [np.setdiff1d(groups[0], brief, assume_unique=True), *groups[1:], brief]
-    return sample, found, mixture
+        size = mixture.size
+    return None
 
 
 def _suits(sample: Sample, found: search.Outcome) -> bool:
@@ -152,7 +144,7 @@ def _start(sample: Sample, found: search.Outcome, space: nx.SearchSpace) -> Mixt
         prior=levels.probabilities(model.burst_prior)[0],
     )
     parts = Separation(mixture, 1.0, space)
-    energies = nx.power(parts.residuals(x)).sum(axis=0)
+    energies = parts.residual_energies(x)
     prior = levels.probabilities((parts.level_posterior(energies) @ sample.counts)[None])[0]
     if len(on) > 1:
         sent = model.emitters.signals._replace(powers=parts.powers(x, sample.counts))
@@ -172,17 +164,18 @@ def _brief(x: Complex, unusual: Index, parts: Separation, space: nx.SearchSpace)
     return unusual[members] if gain > selection.emitter_cost(parts.size, space) else unusual[:0]
 
 
-def _ordinary_sums(x: Complex, screened: Screened, parts: Separation, weights: Real) -> Sums:
-    """For steady emitters in Gaussian noise, the first pass has made the only scatter."""
-    unusual, ones = screened.unusual, np.ones(parts.size)
-    weights[unusual] = parts.weights(
-        nx.power(parts.residuals(x[:, unusual].astype(complex))).sum(axis=0)
-    )
-    count = np.array([x.shape[1] - len(unusual)], float)
-    return Sums(screened.scatter[None], count, count, count[0], ones, ones)
+def _from_first_pass(
+    x: Complex, mixture: Mixture, screened: Screened, weights: Real, space: nx.SearchSpace
+) -> tuple[Mixture, Sums]:
+    """Steady emitters in Gaussian noise need only the scatter of the ordinary snapshots."""
+    parts, unusual = Separation(mixture, screened.scale, space), screened.unusual
+    weights[unusual] = parts.weights(parts.residual_energies(x[:, unusual]))
+    count, ones = np.array([x.shape[1] - len(unusual)], float), np.ones(mixture.size)
+    sums = Sums(screened.scatter[None], count, count, count[0], ones, ones)
+    return summed.maximise(mixture, sums, space), sums
 
 
-def _passes(
+def _from_passes(
     x: Complex, mixture: Mixture, scale: float, weights: Real, space: nx.SearchSpace
 ) -> tuple[Mixture, Sums] | None:
     """EM over all snapshots. None if a sample is too large for the data's own precision."""
@@ -208,25 +201,25 @@ def _grown(
 
     None if something else is left where more emitters are sought, which takes the full search.
     """
-    space, snapshots = problem.space, sums.counts.sum()
-    while (size := mixture.on.shape[1]) < len(mixture.noise) - 1:
-        (fronts, sent, *_), cost = mixture.emitters, selection.emitter_cost(size, space)
-        energy = sent.powers * sent.duties * sums.weights.sum() * (1 / mixture.noise).mean()
+    space = problem.space
+    while (size := mixture.size) < len(mixture.noise) - 1:
+        fronts, cost = mixture.emitters.wavefronts, selection.emitter_cost(size, space)
         owed = not counting and size < problem.sources
         # Steering errors that the sample did not show may be a faint echo.
         new_errors = (
             fronts.error_variances.any() > searched.emitters.wavefronts.error_variances.any()
         )
         if (owed or counting) and new_errors:
+            energy = summed.energies(mixture, sums)
             coherent = candidates.coherent(mixture.emitters, energy, fronts.directions, space)
             if coherent.gain[0] > cost:
                 return None
         best = summed.proposals(mixture, sums, space)[0]
         if best.gain[0] < cost:
             break
-        if best.gain[0] < cost + selection.leak_gain(fronts, energy, snapshots):
+        if best.gain[0] < cost + summed.leak_gain(mixture, sums):
             return None if owed else mixture
-        grown = summed.with_emitter(mixture, sums, best.directions, space)
+        grown = summed.with_emitter(mixture, sums, best, space)
         if not plausibility.plane(grown.emitters.wavefronts, space)[0, -1]:
             return None if owed or counting else mixture
         if not plausibility.resolved(grown.emitters, space)[0, -1]:

@@ -38,6 +38,11 @@ class Mixture(NamedTuple):
     """Factors on the noise, from 1 up, (K,)."""
     prior: Real
 
+    @property
+    def size(self) -> int:
+        """The number of emitters."""
+        return int(self.on.shape[1])
+
 
 class Sums(NamedTuple):
     """Sums over snapshots, with the posterior pi of a pattern or of an emitter's being on."""
@@ -91,9 +96,8 @@ class Separation:
         energies = 2 ** ((np.arange(TABLE_STEPS * TABLE_OCTAVES) + 0.5) / TABLE_STEPS)
         self._weights = (1 / mixture.levels) @ self.level_posterior(energies)
 
-    def residuals(self, x: Complex) -> Complex:
-        """(m, T)."""
-        return np.asarray(self.transform[self.size :].astype(x.dtype) @ x)
+    def residual_energies(self, x: Complex) -> Real:
+        return np.asarray(nx.power(self.transform[self.size :] @ x).sum(axis=0))
 
     def level_posterior(self, energies: Real) -> Real:
         """Weigh each level v by v^-m exp(-|residual|^2 / v): (K, T)."""

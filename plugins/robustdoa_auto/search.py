@@ -252,5 +252,5 @@ class Moves:
         while fit.size < self.problem.sources:
             offered = (yield from self.inspect(fit)).candidates
             spare = selection.least_harmful(offered, fit.directions, self.space)
-            fit = yield from self.fit(np.hstack([fit.directions, spare]))
+            fit = yield from self.fit(np.hstack([fit.directions, spare.directions]))
         return fit

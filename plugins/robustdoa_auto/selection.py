@@ -138,13 +138,13 @@ def like_bursts(fit: Fit) -> Mask:
 
 def least_harmful(
     candidates: Sequence[Candidate], known: Vectors, space: nx.SearchSpace
-) -> Vectors:
+) -> Candidate:
     """The best candidate, unless it would split an emitter in two on next to no evidence."""
     for candidate in candidates:
         apart = (gaps(candidate.directions[0], known[0], space) > 1).all()
         if apart or candidate.gain[0] > EMITTER_EVIDENCE / 2:
-            return candidate.directions
-    return candidates[0].directions
+            return candidate
+    return candidates[0]
 
 
 def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:

@@ -11,13 +11,14 @@ from __future__ import annotations
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real, Vectors
+from robustdoa.typing import Complex, Real
 from robustdoa_auto import (
     candidates,
     emitters,
     fitting,
     impulsive,
     plausibility,
+    selection,
     signals,
     wavefronts,
 )
@@ -125,18 +126,33 @@ def proposals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> list[Candi
     return sorted(found, key=lambda candidate: -candidate.gain[0])
 
 
+def energies(mixture: Mixture, sums: Sums) -> Real:
+    """sum_t |s_t|^2 / sigma_t^2 for each emitter, (1, G)."""
+    sent = mixture.emitters.signals
+    return np.asarray(sent.powers * sent.duties * sums.weights.sum() * (1 / mixture.noise).mean())
+
+
+def leak_gain(mixture: Mixture, sums: Sums) -> float:
+    return selection.leak_gain(
+        mixture.emitters.wavefronts, energies(mixture, sums), sums.counts.sum()
+    )
+
+
 def with_emitter(
-    mixture: Mixture, sums: Sums, direction: Vectors, space: nx.SearchSpace
+    mixture: Mixture, sums: Sums, candidate: Candidate, space: nx.SearchSpace
 ) -> Mixture:
     """The fit with one more steady emitter."""
     fronts, sent, *_ = mixture.emitters
     scatter = sums.scatters.sum(axis=0, keepdims=True) / sums.weights.sum()
-    directions = np.hstack([fronts.directions, direction])
-    near = plausibility.gaps(direction, fronts.directions, space)[0, 0] < 1
-    if near.any() and not fronts.error_variances.any():
+    directions = np.hstack([fronts.directions, candidate.directions])
+    near = plausibility.gaps(candidate.directions, fronts.directions, space)[0, 0] < 1
+    if near.any() and candidate.gain[0] > leak_gain(mixture, sums):
         # One emitter stood for two. Both must move.
         moved = nx.refine_directions(scatter, directions, space, 1e-4)
         directions = np.where(np.append(near, True)[:, None], moved, directions)
+        fronts = fronts._replace(
+            errors=fronts.errors * ~near, error_variances=fronts.error_variances * ~near
+        )
     fronts = wavefronts.Wavefronts(
         directions,
         np.pad(fronts.errors, [(0, 0), (0, 0), (0, 1)]),
