@@ -99,6 +99,21 @@ def scene(rng, array, doas, elevations=0.0, noise=0.1, snapshots=50, items=(), c
     return x + noise * normal(rng, *x.shape)
 
 
+def emitter(rng, array, doa, db, on=1.0, items=6, elevation=0.0):
+    """A source `db` over unit noise wherever `on` is 1, by default in 400 snapshots."""
+    on = np.broadcast_to(on, np.shape(on) or 400)
+    return 10 ** (db / 20) * steering(array, [doa], elevation) * on * normal(rng, items, 1, len(on))
+
+
+def miscalibrated(rng, x, db=1.0, degrees=7.0):
+    shape = (*x.shape[:-1], 1)
+    return (
+        x
+        * 10 ** (rng.normal(0, db, shape) / 20)
+        * np.exp(1j * np.radians(rng.normal(0, degrees, shape)))
+    )
+
+
 def speckle(sensors, rho=0.8, phase=0.2):
     lag = np.subtract.outer(np.arange(sensors), np.arange(sensors))
     return 10 * rho ** np.abs(lag) * np.exp(1j * np.pi * phase * lag)

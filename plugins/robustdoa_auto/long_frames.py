@@ -172,7 +172,8 @@ def _from_first_pass(
     weights[unusual] = parts.weights(parts.residual_energies(x[:, unusual]))
     count, ones = np.array([x.shape[1] - len(unusual)], float), np.ones(mixture.size)
     sums = Sums(screened.scatter[None], count, count, count[0], ones, ones)
-    return summed.maximise(mixture, sums, space), sums
+    gaussian = mixture._replace(levels=np.ones(1), prior=np.ones(1))
+    return summed.maximise(gaussian, sums, space), sums
 
 
 def _from_passes(

@@ -197,11 +197,12 @@ def may_hide_clutter(fit: Fit, colour: float, sampled: bool) -> bool:
     weak = sensors * fit.weights.energy < CLEAR_SINR * snapshots * duties
     precisions = fit.noise.weights.max(axis=1)
     among_bursts = (duties < 1) & (LOUD * precisions.min() < precisions.max())
-    lobes, crowded = weak.any() or among_bursts.any(), 2 * fit.size >= sensors
-    if sampled:
-        # So many snapshots show the colour that lobes leave, if a few dimensions are left.
-        return bool(colour > 3 or (lobes and crowded) or fit.size == sensors - 1)
-    return bool(colour > 3 or lobes or crowded)
+    crowded = 2 * fit.size >= sensors
+    # A long frame's sample shows the colour that steady lobes leave, given a few dimensions.
+    lobes = (
+        (weak.any() and crowded) or fit.size == sensors - 1 if sampled else weak.any() or crowded
+    )
+    return bool(colour > 3 or lobes or among_bursts.any())
 
 
 def only_faint_colour(fit: Fit, inspection: Inspection) -> bool:

@@ -193,3 +193,21 @@ def test_a_sector_may_span_zero(sector, rng):
     with pytest.warns(rd.DoaWarning, match="outside the sector, near 1(79|80)"):
         found = rd.estimate(x, rd.uca(8), 2, "capon", sector=sector)
     assert found.doas_deg == pytest.approx([20, 350], abs=0.1)
+
+
+@pytest.mark.parametrize("snapshots", [50, 20_000])
+def test_single_precision_costs_no_accuracy(rng, snapshots):
+    x = scene(rng, rd.ula(6), [40, 70], noise=1e-3, snapshots=snapshots).astype(np.complex64)
+    single, double = (rd.estimate(v, rd.ula(6), 2, "music") for v in (x, x.astype(complex)))
+    assert single.doas_deg == pytest.approx(double.doas_deg, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:A strong source seems to lie outside")
+def test_a_kept_plan_serves_only_its_own_call(rng):
+    x = scene(rng, rd.uca(6), [40, 200])
+    calls = [(2, None, [40, 200]), (1, (0, 90), [40]), (1, (150, 250), [200])]
+    for sources, sector, doas in 2 * calls:
+        found = rd.estimate(x, rd.uca(6), sources, "capon", sector=sector)
+        assert found.doas_deg == pytest.approx(doas, abs=1)
+    turned = rd.Array(-rd.uca(6).positions)
+    assert rd.estimate(x, turned, 2, "capon").doas_deg == pytest.approx([20, 220], abs=1)

@@ -111,3 +111,20 @@ def test_a_carrier_at_zero_offset_keeps_its_bearing(rng):
         found, messages = warned(x, array, method="auto")
         assert (found.doas_deg, found.kinds) == (pytest.approx([200], abs=1), "source")
         assert len(messages) == count
+
+
+@pytest.mark.parametrize("claimed", [np.array([0.9]), np.zeros(3), [0.0], None])
+def test_a_method_s_own_misfit_is_checked_unless_it_is_small_and_well_formed(rng, claimed):
+    class Claiming(rd.BatchEstimator):
+        def estimate_batch(self, x, problem):
+            return rd.Estimate(np.radians([[57.0]]), misfit=claimed)
+
+    x = scene(rng, RING, [57])
+    found, messages = warned(x, method=Claiming())
+    assert 0 <= found.misfit < 0.01
+    assert not messages
+
+
+def test_a_dc_offset_shows_among_impulses(rng):
+    x = normal(rng, 7, 500) * np.where(rng.random(500) < 0.05, 300, 1) + steering(RING, [57])
+    assert any("constant part" in m for m in warned(x + 0.5 * normal(rng, 7, 1), method="flom")[1])

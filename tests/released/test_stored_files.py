@@ -37,7 +37,9 @@ def test_a_released_study_grows_without_mixing_versions(tmp_path):
     grow = partial(rd.compare, None, STORED / "format-1.toml", trials=7, jobs=1)
     with pytest.warns(rd.DoaWarning, match=r"flom, esprit.*robustdoa 0\.1\.0.*run again"):
         grown = grow(out=folder)
-    assert untimed(grown.records) == untimed(grow().records)
+    # The stored bounds are kept, and another processor rounds them differently.
+    fresh = [pytest.approx(record, abs=1e-12) for record in untimed(grow().records)]
+    assert untimed(grown.records) == fresh
     assert grow(out=folder).records == grown.records
     assert all(
         (folder / f.relative_to(STORED / "format-1")).exists()

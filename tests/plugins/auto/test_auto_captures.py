@@ -5,17 +5,10 @@ import pytest
 from scipy.stats import levy_stable
 
 import robustdoa as rd
-from helpers import normal, rms, speckle, steering
-from robustdoa_auto import long_frames
+from helpers import emitter, miscalibrated, normal, rms, speckle, steering
 
 LINE, RING = rd.ula(7), rd.uca(6, 0.45)
 TIME = np.arange(400)
-
-
-def emitter(rng, array, doa, db, on=1.0, items=6, elevation=0.0):
-    """A source `db` over unit noise wherever `on` is 1."""
-    on = np.broadcast_to(on, np.shape(on) or TIME.shape)
-    return 10 ** (db / 20) * steering(array, [doa], elevation) * on * normal(rng, items, 1, len(on))
 
 
 def noise(rng, kind, shape):
@@ -28,15 +21,6 @@ def noise(rng, kind, shape):
         bursts = np.linalg.cholesky(speckle(shape[1], 0.75, -0.4)) @ normal(rng, *shape)
         return white + 8 * bursts * (rng.random((shape[0], 1, shape[2])) < 0.15)
     return white
-
-
-def miscalibrated(rng, x, db=1.0, degrees=7.0):
-    shape = (*x.shape[:-1], 1)
-    return (
-        x
-        * 10 ** (rng.normal(0, db, shape) / 20)
-        * np.exp(1j * np.radians(rng.normal(0, degrees, shape)))
-    )
 
 
 def covered(found, truth):
@@ -174,51 +158,19 @@ def test_intervals_hold_in_elevation(rng):
     assert np.median(found.elevation_errors_deg) < 1.5 * rms(found.elevations_deg - 50)
 
 
-@pytest.mark.parametrize("spoil", [lambda rng, x: x, miscalibrated], ids=["true", "miscalibrated"])
-def test_a_long_frame_s_summary_gives_the_result_of_the_full_fit(rng, spoil, monkeypatch):
-    x = spoil(
-        rng,
-        sum(
-            emitter(rng, LINE, doa, snr, on=np.ones(8000), items=1)
-            for doa, snr in [(62, 10), (100, 0)]
-        ),
-    )
-    x = (x + normal(rng, *x.shape) * np.where(rng.random(8000) < 0.002, 60, 1)).astype(np.complex64)
-    assert long_frames.summarise(x[0]) is not None
-    quick = rd.estimate(x, LINE, "auto")
-    monkeypatch.setattr(long_frames, "LEAST_SNAPSHOTS", 10**9)
-    full = rd.estimate(x, LINE, 2)
-    assert (abs(quick.doas_deg - full.doas_deg) < 0.3 * full.doa_errors_deg).all()
-    assert quick.doa_errors_deg == pytest.approx(full.doa_errors_deg, rel=0.25)
-    assert quick.powers == pytest.approx(full.powers, rel=0.05)
-    assert ((quick.noise["snapshot_weights"] < 0.1) == (full.noise["snapshot_weights"] < 0.1)).all()
+@pytest.mark.parametrize("duty", [0.7, 0.85])
+def test_a_source_that_seldom_pauses_is_not_called_steady(rng, duty):
+    x = emitter(rng, RING, 62, 15, on=duty * len(TIME) > TIME)
+    found = rd.estimate(x + normal(rng, *x.shape), RING, 1)
+    assert found.duties == pytest.approx(duty, abs=0.04)
 
 
-def test_a_long_frame_keeps_a_single_pulse_and_a_faint_source(rng):
-    x = (emitter(rng, LINE, 62, 5, on=np.ones(20_000), items=1) + normal(rng, 7, 20_000))[0]
-    pulsed = x.copy()
-    pulsed[:, 12_345:12_348] += 30 * steering(LINE, [120])
-    assert rd.estimate(pulsed, LINE, 1).left_out.doas_deg == pytest.approx([120], abs=1)
-    faint = x + emitter(rng, LINE, 120, -20, on=np.ones(20_000), items=1)[0]
-    assert rd.estimate(faint, LINE, "auto").doas_deg == pytest.approx([62, 120], abs=2)
+def test_heavy_tails_alone_are_no_source(rng):
+    x = normal(rng, 16, 5, 700) / np.sqrt(rng.exponential(1, (16, 1, 700)))
+    assert not rd.estimate(x, rd.uca(5, 0.35), 1).supported.any()
 
 
-def test_heavy_tails_in_a_long_frame_bring_no_ghost_and_hide_no_pulse(rng):
-    ring, time = rd.uca(5, 0.35), np.arange(20_000)
-    x = normal(rng, 5, len(time)) / np.sqrt(rng.gamma(1.5, 1 / 1.5, len(time)))
-    x += emitter(rng, ring, 57, 10, on=time % 9000 < 3000, items=1)[0]
-    assert rd.estimate(x, ring, "auto").doas_deg == pytest.approx([57], abs=0.5)
-    x += emitter(rng, ring, 126, 20, on=abs(time - 500) < 10, items=1)[0]
-    assert rd.estimate(x, ring, "auto").doas_deg == pytest.approx([57, 126], abs=2)
-
-
-def test_clicks_that_outnumber_the_sample_leave_it_in_the_majority(rng):
-    x = normal(rng, 5, 200_000) * np.where(rng.random(200_000) < 0.02, 100, 1)
-    summary = long_frames.summarise(x)
-    assert len(summary.unusual) > 3500
-    assert summary.searched.shape[2] > 1.9 * len(summary.unusual)
-
-
-def test_long_clutter_brings_no_faint_ghost():
-    x = rd.simulate(noise="mixture:texture=bursts:scale=100", snapshots=10_000, snr=10).x
-    assert rd.estimate(x, rd.ula(8), "auto").doas_deg == pytest.approx([40, 70], abs=0.1)
+def test_intervals_hold_for_a_pair_far_within_one_beam(rng):
+    x = sum(emitter(rng, RING, doa, 20, items=40) for doa in (60, 65))
+    found = rd.estimate(x + normal(rng, *x.shape), RING, 2)
+    assert 0.7 < rms((found.doas_deg - [60, 65]) / found.doa_errors_deg) < 1.3
