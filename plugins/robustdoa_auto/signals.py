@@ -85,7 +85,9 @@ def begin(estimates: Complex, noise: Real) -> Signals:
     # Those ratios are too low where the noise is a leak of the signal itself.
     medians = np.array([nx.typical(energies[..., :count]) for count in counts])
     tried = np.maximum(tried, medians * (means > 4))
-    evidence = -PAUSE_EVIDENCE * (shares < 1)
+    # Rare pauses show only in a loud signal. In a faint one they would stand for uneven noise.
+    unseen = (shares < 1) & (shares > 0.5) & (means < 20)
+    evidence = np.where(unseen, -np.inf, -PAUSE_EVIDENCE * (shares < 1))
     for start in range(0, snapshots, 2**12):
         part, variance = ratios[..., start : start + 2**12], noise[..., start : start + 2**12]
         evidence = evidence + _mixed(
