@@ -70,6 +70,8 @@ def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search
             mixture, sums = fitted
         else:
             return None
+    if not (_are_plane(mixture, space) | found.fit.constant[0]).all():
+        return None  # the sample has misplaced an emitter
     supported = _grown(mixture, sums, found.fit, problem, counting)
     if supported is None:
         return None
@@ -195,6 +197,12 @@ def _from_passes(
     return mixture, sums
 
 
+def _are_plane(mixture: Mixture, space: nx.SearchSpace) -> Mask:
+    """A faint emitter's steering error is shrunk toward zero, so its variance counts too."""
+    fronts = mixture.emitters.wavefronts
+    return np.asarray(plausibility.plane(fronts, space)[0] & (fronts.error_variances[0] < 0.5))
+
+
 def _grown(
     mixture: Mixture, sums: Sums, searched: Fit, problem: rd.Problem, counting: bool
 ) -> Mixture | None:
@@ -216,12 +224,13 @@ def _grown(
             if coherent.gain[0] > cost:
                 return None
         best = summed.proposals(mixture, sums, space)[0]
-        if best.gain[0] < cost:
+        # Beside other emitters, what gains half as much as a steady one may be one that pauses.
+        if best.gain[0] < (cost / 2 if owed and size else cost):
             break
         if best.gain[0] < cost + summed.leak_gain(mixture, sums):
             return None if owed else mixture
         grown = summed.with_emitter(mixture, sums, best, space)
-        if not plausibility.plane(grown.emitters.wavefronts, space)[0, -1]:
+        if not _are_plane(grown, space)[-1]:
             return None if owed or counting else mixture
         if not plausibility.resolved(grown.emitters, space)[0, -1]:
             break

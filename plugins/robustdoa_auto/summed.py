@@ -86,7 +86,7 @@ def _with_signals(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpac
     Least-squares signals have the covariance M P M + E, for a pattern's mask M and their noise E.
     With its inverse A and their scatter S, P solves sum_c n M A (S - E - M P M) A M = 0.
     """
-    (fronts, sent, *_), size = mixture.emitters, mixture.on.shape[1]
+    (fronts, sent, *_), size = mixture.emitters, mixture.size
     if not size:
         return mixture
     roots = mixture.noise**-0.5
