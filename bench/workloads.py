@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import robustdoa as rd
 import rooms
+from live import frame
 from robustdoa.recordings.radio import example
 
 
@@ -21,20 +22,9 @@ def one_call(size, folder):
     return partial(rd.estimate, rd.simulate(snapshots=max(int(50 * size), 20)).x, rd.ula(8), 2)
 
 
-def long_frame(size, folder, method="auto", clicks=0.0):
-    rng, ring, samples = np.random.default_rng(0), rd.uca(5, 0.35), int(2**20 * size)
-    x = rng.standard_normal((6, 2 * samples), np.float32).view(np.complex64)
-    x[1:, rng.random(samples) < clicks] *= 100
-    x[1:] += 3 * ring.steering([1.0]).astype(np.complex64) * x[0]
-    return partial(rd.estimate, x[1:], ring, 1, method)
-
-
-def packet(size, folder):
-    """It fills a third of the frame, so no covariance sums the frame up."""
-    rng, ring, samples = np.random.default_rng(0), rd.uca(5, 0.35), int(2**16 * size)
-    x = rng.standard_normal((6, 2 * samples), np.float32).view(np.complex64)
-    x[0, samples // 3 :] = 0
-    return partial(rd.estimate, x[1:] + 3 * ring.steering([1.0]) * x[0], ring, 1)
+def long_frame(size, folder, method="auto", samples=2**20, **scene):
+    x = frame(np.random.default_rng(0), int(samples * size), **scene)
+    return partial(rd.estimate, x, rd.uca(5, 0.35), 1, method)
 
 
 def wideband(size, folder, method="auto"):
@@ -72,9 +62,10 @@ def stft_alone(size, folder):
 WORKLOADS = {
     "one call, 8 x 50": one_call,
     "a frame of 5 x 2^20": long_frame,
-    "the same with clicks": partial(long_frame, clicks=1e-3),
+    "the same with clicks": partial(long_frame, noise="clicks"),
+    "the same with packets": partial(long_frame, duties=(0.3,)),
     "the same by music": partial(long_frame, method="music"),
-    "a packet in 5 x 2^16": packet,
+    "5 x 2^16 with spikes throughout": partial(long_frame, samples=2**16, noise="spikes"),
     "two talkers, 2 s": wideband,
     "the talkers by music": partial(wideband, method="music"),
     "a scan of 0.26 s": scan,

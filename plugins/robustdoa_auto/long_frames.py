@@ -15,10 +15,9 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Tensor
 from robustdoa_auto import (
-    candidates,
     diagnostics,
+    faint,
     levels,
-    plausibility,
     pulses,
     screening,
     search,
@@ -70,17 +69,12 @@ def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search
             mixture, sums = fitted
         else:
             return None
-    if not (_are_plane(mixture, space) | found.fit.constant[0]).all():
+    if not (faint.are_plane(mixture, space) | found.fit.constant[0]).all():
         return None  # the sample has misplaced an emitter
-    supported = _grown(mixture, sums, found.fit, problem, counting)
+    supported = faint.grown(mixture, sums, found.fit, problem, counting)
     if supported is None:
         return None
-    mixture = supported
-    while not counting and mixture.size < problem.sources:
-        directions = mixture.emitters.wavefronts.directions
-        spare = selection.least_harmful(summed.proposals(mixture, sums, space), directions, space)
-        mixture = summed.with_emitter(mixture, sums, spare, space)
-
+    mixture = supported if counting else faint.filled(supported, sums, problem)
     stand_ins, fit = summed.as_fit(mixture, sums, found.fit, space)
     added, worth = fit.size - found.fit.size, sums.counts.sum() / stand_ins.shape[2]
     kinds = [*diagnostics.emitter_kinds(found.fit, space)[0], *[diagnostics.SOURCE] * added]
@@ -195,44 +189,3 @@ def _from_passes(
             break
     np.minimum(weights / nx.typical(weights[:: 1 + len(weights) // 4096], 0.75), 1, out=weights)
     return mixture, sums
-
-
-def _are_plane(mixture: Mixture, space: nx.SearchSpace) -> Mask:
-    """A faint emitter's steering error is shrunk toward zero, so its variance counts too."""
-    fronts = mixture.emitters.wavefronts
-    return np.asarray(plausibility.plane(fronts, space)[0] & (fronts.error_variances[0] < 0.5))
-
-
-def _grown(
-    mixture: Mixture, sums: Sums, searched: Fit, problem: rd.Problem, counting: bool
-) -> Mixture | None:
-    """With the steady emitters that are too faint for the sample.
-
-    None if something else is left where more emitters are sought, which takes the full search.
-    """
-    space = problem.space
-    while (size := mixture.size) < len(mixture.noise) - 1:
-        fronts, cost = mixture.emitters.wavefronts, selection.emitter_cost(size, space)
-        owed = not counting and size < problem.sources
-        # Steering errors that the sample did not show may be a faint echo.
-        new_errors = (
-            fronts.error_variances.any() > searched.emitters.wavefronts.error_variances.any()
-        )
-        if (owed or counting) and new_errors:
-            energy = summed.energies(mixture, sums)
-            coherent = candidates.coherent(mixture.emitters, energy, fronts.directions, space)
-            if coherent.gain[0] > cost:
-                return None
-        best = summed.proposals(mixture, sums, space)[0]
-        # Beside other emitters, what gains half as much as a steady one may be one that pauses.
-        if best.gain[0] < (cost / 2 if owed and size else cost):
-            break
-        if best.gain[0] < cost + summed.leak_gain(mixture, sums):
-            return None if owed else mixture
-        grown = summed.with_emitter(mixture, sums, best, space)
-        if not _are_plane(grown, space)[-1]:
-            return None if owed or counting else mixture
-        if not plausibility.resolved(grown.emitters, space)[0, -1]:
-            break
-        mixture = grown
-    return mixture

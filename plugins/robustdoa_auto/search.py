@@ -96,6 +96,8 @@ def find(
     if selection.is_white(other):
         return Outcome(plain, fit, _impulsive(fit))
     for emitter in selection.unmatched(fit, other, space):
+        if other.size == x.shape[1] - 1:
+            break
         grown = yield from coloured.fit(np.hstack([other.directions, fit.directions[:, [emitter]]]))
         other = max(other, grown, key=lambda one: penalised_score(one, space))
     other, _ = yield from coloured.settle(other)

@@ -13,16 +13,12 @@ import numpy as np
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real
 from robustdoa_auto import (
-    candidates,
     emitters,
     fitting,
     impulsive,
-    plausibility,
-    selection,
     signals,
     wavefronts,
 )
-from robustdoa_auto.candidates import Candidate
 from robustdoa_auto.emitters import Emitters
 from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import Impulsive
@@ -77,10 +73,10 @@ def _step(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mi
         noise=_evened(left / (sums.counts @ np.maximum(freedom, 1e-3)), sums.counts.sum()),
         shares=(sums.counts + 0.1) / (sums.counts + 0.1).sum(),
     )
-    return _with_signals(x, mixture, sums, space)
+    return with_signals(mixture, sums, space)
 
 
-def _with_signals(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
+def with_signals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
     """Fisher scoring in the signals' covariance P, (G, G), all at once, as close emitters need.
 
     Least-squares signals have the covariance M P M + E, for a pattern's mask M and their noise E.
@@ -98,7 +94,11 @@ def _with_signals(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpac
     amplitudes = mixture.on * np.sqrt(sent.powers / scales)
     known = amplitudes[..., None] * sent.correlation * amplitudes[:, None]
     masked = mixture.on[..., None] * np.linalg.inv(nx.loaded(known + noise))
-    excess = masked @ (nx.covariance((fit * roots) @ x) - noise) @ nx.adjoint(masked)
+    excess = (
+        masked
+        @ ((fit * roots) @ _covariances(sums) @ nx.adjoint(fit * roots) - noise)
+        @ nx.adjoint(masked)
+    )
     both = masked * mixture.on[:, None]
     information = np.einsum("c,cgi,cjh->ghij", sums.counts, both, both).reshape(size**2, -1)
     # Emitters that are never on together count as uncorrelated.
@@ -113,62 +113,6 @@ def _with_signals(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpac
         powers=(powers * scales)[None], correlation=signals.normalised(valid @ valid)
     )
     return mixture._replace(emitters=mixture.emitters._replace(signals=sent))
-
-
-def proposals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> list[Candidate]:
-    """Where a steady emitter may hide in what the known ones leave, the likeliest first."""
-    fronts, roots = mixture.emitters.wavefronts, mixture.noise[:, None] ** -0.5
-    outside = nx.complement(roots * fronts.columns(space)) * roots.T
-    left = outside @ sums.scatters.sum(axis=0) @ nx.adjoint(outside)
-    left *= (len(roots) - fronts.errors.shape[2]) / (nx.trace(left) + 1e-200)
-    forms = np.stack([roots * left * roots.T, roots * outside])
-    found = candidates.steady(forms, fronts.directions, sums.counts.sum(keepdims=True), space)
-    return sorted(found, key=lambda candidate: -candidate.gain[0])
-
-
-def energies(mixture: Mixture, sums: Sums) -> Real:
-    """sum_t |s_t|^2 / sigma_t^2 for each emitter, (1, G)."""
-    sent = mixture.emitters.signals
-    return np.asarray(sent.powers * sent.duties * sums.weights.sum() * (1 / mixture.noise).mean())
-
-
-def leak_gain(mixture: Mixture, sums: Sums) -> float:
-    return selection.leak_gain(
-        mixture.emitters.wavefronts, energies(mixture, sums), sums.counts.sum()
-    )
-
-
-def with_emitter(
-    mixture: Mixture, sums: Sums, candidate: Candidate, space: nx.SearchSpace
-) -> Mixture:
-    """The fit with one more steady emitter."""
-    fronts, sent, *_ = mixture.emitters
-    scatter = sums.scatters.sum(axis=0, keepdims=True) / sums.weights.sum()
-    directions = np.hstack([fronts.directions, candidate.directions])
-    near = plausibility.gaps(candidate.directions, fronts.directions, space)[0, 0] < 1
-    if near.any() and candidate.gain[0] > leak_gain(mixture, sums):
-        # One emitter stood for two. Both must move.
-        moved = nx.refine_directions(scatter, directions, space, 1e-4)
-        directions = np.where(np.append(near, True)[:, None], moved, directions)
-        fronts = fronts._replace(
-            errors=fronts.errors * ~near, error_variances=fronts.error_variances * ~near
-        )
-    fronts = wavefronts.Wavefronts(
-        directions,
-        np.pad(fronts.errors, [(0, 0), (0, 0), (0, 1)]),
-        np.pad(fronts.error_variances, [(0, 0), (0, 1)]),
-    )
-    powers = np.append(sent.powers, 1 / (1 / mixture.noise).sum())
-    correlation = np.pad(sent.correlation, [(0, 0), (0, 1), (0, 1)])
-    correlation[0, -1, -1] = 1
-    sent = signals.Signals(
-        powers[None], np.append(sent.duties, 1)[None], correlation, sent.variances
-    )
-    grown = mixture._replace(
-        emitters=mixture.emitters._replace(wavefronts=fronts, signals=sent),
-        on=np.pad(mixture.on, [(0, 0), (0, 1)], constant_values=True),
-    )
-    return maximise(_with_signals(_stand_ins(sums), grown, sums, space), sums, space)
 
 
 def as_fit(
@@ -196,9 +140,13 @@ def as_fit(
 
 
 def _stand_ins(sums: Sums) -> Complex:
-    """L snapshots for each pattern, with the covariance sum pi w x x^H / sum pi w: (C, L, L)."""
-    sensors = sums.scatters.shape[1]
-    return nx.square_root(sensors * sums.scatters / (sums.weights[:, None, None] + 1e-100))
+    """L snapshots for each pattern that have its covariance, (C, L, L)."""
+    return nx.square_root(sums.scatters.shape[1] * _covariances(sums))
+
+
+def _covariances(sums: Sums) -> Complex:
+    """sum pi w x x^H / sum pi w, (C, L, L)."""
+    return np.asarray(sums.scatters / (sums.weights[:, None, None] + 1e-100))
 
 
 def _precisions(mixture: Mixture, sums: Sums) -> Real:

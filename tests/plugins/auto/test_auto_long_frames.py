@@ -155,3 +155,11 @@ def test_a_sample_stands_for_the_whole_frame(rng):
 def test_clutter_and_spikes_throughout_bring_no_faint_ghost(noise):
     x = rd.simulate(noise=noise, snapshots=7000, snr=10).x
     assert rd.estimate(x, rd.ula(8), "auto").doas_deg == pytest.approx([40, 70], abs=0.15)
+
+
+def test_a_spare_direction_does_not_take_up_steering_errors(rng, summed_only):
+    x = miscalibrated(rng, source(rng, 57, 35, TIME >= 0)) + normal(rng, 5, len(TIME))
+    one, two = rd.estimate(x, RING, 1), rd.estimate(x, RING, 2)
+    assert two.doas_deg[two.supported] == pytest.approx(one.doas_deg, abs=0.01)
+    assert two.doa_errors_deg[two.supported] == pytest.approx(one.doa_errors_deg, rel=0.5)
+    assert two.doa_errors_deg[~two.supported] > 3
