@@ -195,12 +195,19 @@ def _posteriors(
     variances = sent.variances[..., block if (sent.duties < 1).any() else slice(1)]
     given = signals.posterior(
         (rows @ columns[:, None])[..., None],
-        rows @ y[:, None],
+        _times(rows, y),
         sent.correlation[:, None],
         variances[:, None],
     )
     noise = np.log(precisions).sum(axis=2)[..., None] - precisions @ nx.power(y)
     return given, *levels.posterior(given.log_ratio + noise, fit.prior)
+
+
+def _times(matrices: Complex, other: Complex) -> Complex:
+    """Each level's matrix (n, K, a, b) times one matrix (n, b, c), as one product an item."""
+    items, count, rows, columns = matrices.shape
+    product: Complex = matrices.reshape(items, count * rows, columns) @ other
+    return product.reshape(items, count, rows, other.shape[2])
 
 
 def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances: Real) -> _Sums:
@@ -216,14 +223,15 @@ def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances:
         block,
         variances,
     )
-    covariances = (given.covariance * posterior[:, :, None, None]).sum(axis=4)
+    counts = posterior.sum(axis=2, keepdims=True)
+    shares = counts if given.covariance.shape[4] == 1 else posterior
+    covariances = (given.covariance * shares[:, :, None, None]).sum(axis=4)
     grams = given.mean @ nx.adjoint(weighted)
     # The residual's scatter at each level, from those of y and mu: (n, K, L, L).
-    cross, fitted = y[:, None] @ nx.adjoint(weighted), columns[:, None] @ grams
-    half = (fitted / 2 - cross) @ nx.adjoint(columns)[:, None]
-    scatters = (
-        (y[:, None] * posterior[:, :, None]) @ nx.adjoint(y)[:, None] + half + nx.adjoint(half)
-    )
+    cross, fitted = nx.adjoint(_times(weighted, nx.adjoint(y))), columns[:, None] @ grams
+    half = _times(fitted / 2 - cross, nx.adjoint(columns))
+    scatters = _times(y[:, None] * posterior[:, :, None], nx.adjoint(y))
+    scatters += half + nx.adjoint(half)
     scatters *= precisions[..., None] * precisions[:, :, None]
     regression = Regression(
         (precisions[..., None] * (cross - fitted - columns[:, None] @ covariances)).sum(axis=1),
@@ -232,7 +240,7 @@ def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances:
     return _Sums(
         EmitterSums(regression, activity, (grams + covariances).sum(axis=1)),
         log_likelihood=evidence.sum(axis=1),
-        counts=posterior.sum(axis=2),
+        counts=counts[..., 0],
         residual_energy=nx.trace(scatters).sum(axis=1),
         texture_scatter=(fit.levels[..., None, None] * scatters).sum(axis=1),
         signal_covariances=covariances,

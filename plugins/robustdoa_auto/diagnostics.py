@@ -19,10 +19,11 @@ LEAK_RANGE = 10.0
 
 def emitter_kinds(fit: Fit, space: nx.SearchSpace) -> Tensor:
     """ "source", "echo" or "dc-offset" for each emitter, (n, G)."""
-    columns = fit.emitters.wavefronts.columns(space)
-    overlap = nx.power((columns.conj() * space.steering(fit.directions)).sum(axis=1))
-    offset = overlap < PLANE_WAVE_MATCH * columns.shape[1] * nx.power(columns).sum(axis=1)
-    return np.where(offset & fit.constant, OFFSET, np.where(selection.echoes(fit), ECHO, SOURCE))
+    if (offset := fit.constant).any():
+        columns = fit.emitters.wavefronts.columns(space)
+        overlap = nx.power((columns.conj() * space.steering(fit.directions)).sum(axis=1))
+        offset &= overlap < PLANE_WAVE_MATCH * columns.shape[1] * nx.power(columns).sum(axis=1)
+    return np.where(offset, OFFSET, np.where(selection.echoes(fit), ECHO, SOURCE))
 
 
 def ranking(capacities: Real, kinds: Tensor, supported: Tensor) -> Index:
@@ -55,6 +56,8 @@ def snapshot_weights(fit: Fit, space: nx.SearchSpace) -> Real:
 
 def sensor_weights(fit: Impulsive, space: nx.SearchSpace) -> Real:
     """1 over each sensor's excess noise, (n, L). Noise that rises with the signal is only gain."""
+    if (fit.sensor_scales == 1).all():
+        return np.ones(fit.sensor_scales.shape)
     sent, columns = fit.emitters.signals, fit.emitters.wavefronts.columns(space)
     received = (nx.power(columns) * (sent.powers * sent.duties)[:, None]).sum(axis=2)
     gains = np.maximum(received / nx.typical(received)[:, None], 1)

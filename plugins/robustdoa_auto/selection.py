@@ -115,7 +115,7 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
     copies = (weaker & (nx.power(sent.correlation[0]) > 0.5)).any(axis=1)
     copies[weakest] |= faint
     found = np.flatnonzero(copies | like_bursts(fit)).tolist()
-    if isinstance(fit.model, clutter.Clutter):
+    if isinstance(fit.model, clutter.Clutter) and evidence[weakest] < CLEAR_SINR * snapshots:
         depths = np.where(evidence < CLEAR_SINR * snapshots, _depths(fit.directions, fit, space), 0)
         if depths.max() > 1 and depths.argmax() not in found:
             found.append(int(depths.argmax()))
@@ -127,9 +127,10 @@ def like_bursts(fit: Fit) -> Mask:
 
     A grid of levels is not the true tail law, and such an emitter can gain from the difference.
     """
-    sent, precisions = fit.emitters.signals, fit.noise.weights[0].max(axis=0)
+    sent = fit.emitters.signals
     if isinstance(fit.model, clutter.Clutter) or (sent.duties == 1).all():
         return np.zeros(fit.size, bool)
+    precisions = fit.noise.weights[0].max(axis=0)
     received = fit.noise.weights.shape[1] * sent.powers[0]
     as_loud = (received[:, None] * precisions < LOUD).mean(axis=1)
     bursts = LOUD * precisions.min() < precisions.max()
@@ -176,6 +177,8 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
     only spends the few sensors there are.
     """
     sent, fronts = fit.emitters.signals, fit.emitters.wavefronts
+    if not fronts.error_variances[0, wanted].all():
+        return None
     powers = (sent.powers * sent.duties * fronts.errors.shape[1])[0]
     harmless = (2 * np.sqrt(fronts.error_variances[0]) * powers)[wanted].min()
     coherence = np.abs(sent.correlation[0, wanted]) * np.sqrt(powers[wanted, None] * powers)

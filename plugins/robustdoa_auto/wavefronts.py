@@ -150,7 +150,8 @@ def _marginal(
     inverses = nx.invert_each(
         nx.weighted_grams(columns, weights) + identity * ridge[:, None]
     ).inverse
-    leverage = weights * np.einsum("nlh,nhkg,nlk->nlg", columns, inverses, columns.conj()).real
+    outer = (columns[..., None] * columns.conj()[:, :, None]).reshape(*score.shape[:2], -1)
+    leverage = weights * (outer @ inverses.reshape(len(score), -1, score.shape[2])).real
     score = score - weights * (columns @ nx.apply_each(inverses, nx.adjoint(columns) @ score))
     return _Marginal(score, grams, log_det, weights, inverses, np.maximum(1 - leverage, 1e-9))
 

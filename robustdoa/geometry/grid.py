@@ -83,10 +83,11 @@ class Grid:
             highest = _running_maximum(highest.mT, wraps=False).mT
         heights = np.where(field >= highest, field, -np.inf).reshape(-1, values.shape[-1])
         rows, found = np.arange(len(heights)), np.empty((len(heights), count), np.intp)
+        tops = np.empty(found.shape)
         for rank in range(count):
-            best = heights.argmax(axis=1)
-            found[:, rank] = np.where(heights[rows, best] > -np.inf, best, -1)
-            heights[rows, best] = -np.inf
+            found[:, rank] = best = heights.argmax(axis=1)
+            tops[:, rank], heights[rows, best] = heights[rows, best], -np.inf
+        found[tops == -np.inf] = -1
         return found.reshape(*values.shape[:-1], count)
 
     def batches(self, items: int) -> list[slice]:

@@ -188,7 +188,7 @@ class _Line(_Flat):
     def move(self, directions: Vectors, steps: Real) -> Vectors:
         cosines = directions @ self.axes.T + steps
         inside = np.minimum(np.maximum(cosines, self.low), self.high)
-        if self.wraps and (inside != cosines).any():
+        if self.wraps and np.count_nonzero(inside != cosines):
             around = self.low + np.mod(cosines - self.low, self.high - self.low)
             inside = np.where(np.abs(cosines - inside) > 1e-12, around, inside)
         lifted: Vectors = inside * self.axes + np.sqrt(np.abs(1 - inside**2)) * self.normal

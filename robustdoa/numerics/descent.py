@@ -45,7 +45,7 @@ def newton_step(space: SearchSpace, directions: Vectors, gradient: Real, hessian
     """
     step = _solve(space, gradient, hessian)
     edge = space.at_edge(directions)
-    if edge.any():
+    if np.count_nonzero(edge):
         probe = 1e-5 * step / (np.linalg.norm(step, axis=-1, keepdims=True) + 1e-300)
         lost = (probe - space.shift(directions, space.move(directions, probe))) / 1e-5
         size = np.linalg.norm(lost, axis=-1, keepdims=True)
@@ -73,11 +73,12 @@ def descend(
     """
 
     def advance(data: Data, best: _State) -> tuple[_State, Mask]:
-        trial = space.move(best.directions, best.step) if best.step.any() else best.directions
+        moving = np.count_nonzero(best.step)
+        trial = space.move(best.directions, best.step) if moving else best.directions
         local = objective(data, trial)
         state = _State(trial, local.cost, newton_step(space, trial, local.gradient, local.hessian))
         better = local.cost <= best.cost
-        if not better.all():
+        if np.count_nonzero(better) < len(better):
             state = choose(better, state, best._replace(step=best.step / 4))
         return state, np.abs(state.step).max(axis=(1, 2)) <= tolerance * space.beam
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def find_nulls(matrices: Complex, problem: Problem) -> Vectors:
     nulls, lowest = _deepest_distinct(found, depths, problem)
     # Two nulls in one grid cell look like one, and a spurious one is taken. Search near each.
     unresolved = lowest[:, -1] > DEPTH_RATIO * np.abs(lowest[:, 0])
-    if problem.sources > 1 and unresolved.any():
+    if problem.sources > 1 and np.count_nonzero(unresolved):
         offsets = (
             2 * space.beam / _density(space) * np.vstack([np.eye(space.dims), -np.eye(space.dims)])
         )
@@ -78,11 +79,15 @@ def _starts(values: Real, count: int, grid: Grid, space: SearchSpace) -> tuple[V
     places = grid.peaks(values, count)
     if space.dims == 2:
         return grid.directions[places], places >= 0
-    inner = places.clip(1, len(grid) - 2)
+    inner = np.minimum(np.maximum(places, 1), len(grid) - 2)
     before, peak, after = values[np.arange(len(values))[:, None], inner + _NEIGHBOURS]
     cells = (inner == places) * (after - before) / (2 * np.abs(2 * peak - before - after) + TINY)
-    spacing = space.shift(grid.directions[1], grid.directions[2])
-    return space.move(grid.directions[places], cells[..., None] * spacing), places >= 0
+    return space.move(grid.directions[places], cells[..., None] * _spacing(space)), places >= 0
+
+
+@lru_cache(maxsize=8)
+def _spacing(space: SearchSpace) -> Real:
+    return space.shift(*spectrum_grid(space).directions[1:3])
 
 
 def _refine(matrices: Complex, starts: Vectors, valid: Mask, space: SearchSpace) -> _Nulls:
@@ -112,10 +117,9 @@ def _null_depth(matrices: Complex, directions: Vectors, space: SearchSpace) -> L
     gauss_newton = 2 * (adjoint(slopes) @ matrices @ slopes).real
     phase_slopes = (slopes * steering.conj()).imag
     overlap = form_steering * steering
-    curvature = overlap.imag.mT @ (space.wavenumbers @ space.bends(directions).mT)
-    exact = gauss_newton - 2 * (
-        phase_slopes.mT @ (overlap.real * phase_slopes) + curvature * np.eye(space.dims)
-    )
+    exact = gauss_newton - 2 * (phase_slopes.mT @ (overlap.real * phase_slopes))
+    if np.count_nonzero(bends := space.bends(directions)):
+        exact -= 2 * (overlap.imag.mT @ (space.wavenumbers @ bends.mT)) * np.eye(space.dims)
     convex = exact[:, 0, 0] > 0
     if space.dims == 2:
         convex &= np.linalg.det(exact) > 0
@@ -129,16 +133,18 @@ def _deepest_distinct(candidates: Vectors, depths: Real, problem: Problem) -> _N
     steering, edge = space.steering(candidates), space.at_edge(candidates)
     correlation = power(adjoint(steering) @ steering) / problem.array.sensors**2
     repeats = correlation > 1 - 1e-7
-    if edge.any():
+    if np.count_nonzero(edge):
         # A minimum on the edge that resembles a deeper one far away is the sidelobe of its alias.
         phases = candidates @ space.wavenumbers.T
         distant = (phases[:, :, None] - phases[:, None]).std(axis=-1) > 2
         repeats |= edge[:, None] & distant & (correlation > 0.5)
-    chosen, lowest = (np.empty((len(rows), problem.sources), kind) for kind in (np.intp, float))
-    for rank in range(problem.sources):
-        chosen[:, rank] = best = depths.argmin(axis=1)
-        lowest[:, rank] = depths[rows, best]
-        depths = np.where(repeats[rows, best], np.inf, depths)
+    chosen = depths.argsort(axis=1, kind="stable")[:, : problem.sources]
+    lowest = depths[rows[:, None], chosen]
+    if np.count_nonzero(repeats) > depths.size:  # each repeats itself
+        for rank in range(problem.sources):
+            chosen[:, rank] = best = depths.argmin(axis=1)
+            lowest[:, rank] = depths[rows, best]
+            depths = np.where(repeats[rows, best], np.inf, depths)
     directions = candidates[rows[:, None], chosen]
     directions[~np.isfinite(lowest)] = np.nan
     return _Nulls(directions, lowest)
