@@ -20,6 +20,7 @@ PAUSE_EVIDENCE = 5.0
 """The log-likelihood that pauses must gain. One spare parameter does so in 0.1% of trials."""
 LEAST_SNR = 1e-6
 START_DUTIES = (1, 0.8, 2**-1, 2**-3, 2**-5, 2**-7, 2**-10, 2**-14)
+_ADJUGATE_SIGNS = np.array([[1.0, -1], [-1, 1]])[..., None]
 
 
 class Signals(NamedTuple):
@@ -115,13 +116,21 @@ def posterior(
     if correlation is None:
         prior = np.eye(variances.shape[-2])[..., None] / variances[..., None, :]
     else:
-        inverse, log_det = nx.invert_each(correlation[..., None])
+        inverse, log_det = _inverted(correlation[..., None])
         roots = variances**-0.5
         prior = inverse * (roots[..., :, None, :] * roots[..., None, :, :])
     covariance, log_det_precision = nx.invert_each(grams + prior)
     mean = nx.apply_each(covariance, projections)
     log_det = log_det + log_det_precision + np.log(variances).sum(axis=-2)
     return Posterior(mean, covariance, (projections.conj() * mean).real.sum(axis=-2) - log_det)
+
+
+def _inverted(correlation: Complex) -> tuple[Complex, Real]:
+    """C^-1 and ln det C. With ones on its diagonal, a 2 x 2 C has the adjugate 2 I - C."""
+    if correlation.shape[-2] != 2:
+        return nx.invert_each(correlation)
+    determinant = 1 - nx.power(correlation[..., :1, 1:, :])
+    return correlation * (_ADJUGATE_SIGNS / determinant), np.log(determinant[..., 0, 0, :])
 
 
 def own(matrices: Complex) -> Real:
@@ -175,7 +184,7 @@ def update(signals: Signals, sums: Activity, moment: Complex, variances: Real) -
     information = sums.power_information + 1e-9 / signals.powers**2
     powers = signals.powers + sums.power_score / information
     powers = np.maximum(powers, np.minimum(information**-0.5, signals.powers))
-    duties = sums.on.clip(0.5, variances.shape[2]) / variances.shape[2]
+    duties = np.minimum(np.maximum(sums.on, 0.5) / variances.shape[2], 1)
     steady = (signals.duties == 1) | (sums.evidence < sums.steady_evidence + PAUSE_EVIDENCE / 2)
     powers = np.where(steady, powers * duties, powers)
     variances[steady] = powers[steady, None]

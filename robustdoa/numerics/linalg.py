@@ -143,11 +143,12 @@ def _invert_small(grams: Complex) -> Inverses:
     first = np.maximum(grams[..., 0, 0, :].real, TINY)
     if grams.shape[-2] == 1:
         return Inverses((1 / first)[..., None, None, :] + 0j, np.log(first))
-    cross, second = grams[..., 0, 1, :] * (1 / first), grams[..., 1, 1, :].real
+    reciprocal = np.reciprocal(first)
+    cross, second = grams[..., 0, 1, :] * reciprocal, grams[..., 1, 1, :].real
     shared = power(cross)
     pivot = np.maximum(second - shared * first, 1e-14 * second + TINY)
-    inverse, last = np.empty(grams.shape, complex), 1 / pivot
-    inverse[..., 0, 0, :], inverse[..., 1, 1, :] = 1 / first + shared * last, last
+    inverse, last = np.empty(grams.shape, complex), np.reciprocal(pivot)
+    inverse[..., 0, 0, :], inverse[..., 1, 1, :] = reciprocal + shared * last, last
     inverse[..., 0, 1, :] = cross = cross * -last
     inverse[..., 1, 0, :] = cross.conj()
     return Inverses(inverse, np.log(first) + np.log(pivot))
