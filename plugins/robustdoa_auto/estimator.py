@@ -85,8 +85,7 @@ def _estimate(x: Complex, problem: rd.Problem) -> Search[rd.Estimate]:
     reported = _only(every, wanted)
     if essential is not None:
         fit = yield from search.refit(data, fit.directions[:, essential], space)
-        refitted = _only((yield from _described(data, fit, scale, space)), np.arange(len(wanted)))
-        reported = replace(refitted, supported=reported.supported, kinds=reported.kinds)
+        reported = _refitted(reported, (yield from _described(data, fit, scale, space)))
 
     weights = np.zeros((1, x.shape[1]))
     weights[:, x.any(axis=0)] = present_weights = diagnostics.snapshot_weights(fit, space)
@@ -106,8 +105,14 @@ def _from_summary(summary: long_frames.Summary, problem: rd.Problem) -> Search[r
     wanted, others = np.split(order[0], [problem.sources])
     every = yield from _described(x, fit, scale, space, summary.repeats)
     every = replace(every, supported=summary.supported, kinds=summary.kinds)
+    reported, sampled = _only(every, wanted), summary.searched.fit
+    essential = selection.essential(sampled, wanted) if wanted.max() < sampled.size else None
+    if essential is not None:
+        fit = long_frames.refit(summary, essential, space)
+        refitted = yield from _described(x, fit, scale, space, summary.repeats[:, essential])
+        reported = _refitted(reported, refitted)
     return replace(
-        _only(every, wanted),
+        reported,
         left_out=_only(every, others),
         converged=fit.converged,
         iterations=fit.iterations,
@@ -142,6 +147,12 @@ def _described(
         powers=diagnostics.powers(fit, space) * scale[:, None] ** 2,
         duties=fit.emitters.signals.duties,
     )
+
+
+def _refitted(reported: rd.Estimate, refit: rd.Estimate) -> rd.Estimate:
+    """The reported emitters as a fit that has them first describes them."""
+    first = _only(refit, np.arange(reported.azimuths.shape[1]))
+    return replace(first, supported=reported.supported, kinds=reported.kinds)
 
 
 def _only(found: rd.Estimate, emitters: Index) -> rd.Estimate:

@@ -17,6 +17,7 @@ from robustdoa.typing import Complex, Index, Mask, Real, Tensor
 from robustdoa_auto import (
     diagnostics,
     faint,
+    impulsive,
     levels,
     pulses,
     screening,
@@ -53,6 +54,8 @@ class Summary(NamedTuple):
     weights: Real
     """Of the frame's snapshots, (1, T)."""
     scale: Real
+    mixture: Mixture
+    sums: Sums
 
 
 def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Summary | None]:
@@ -88,7 +91,16 @@ def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search
         supported=np.arange(fit.size)[None] < supported.size,
         weights=weights,
         scale=np.array([screened.scale]),
+        mixture=mixture,
+        sums=sums,
     )
+
+
+def refit(summary: Summary, kept: Index, space: nx.SearchSpace) -> Fit:
+    """As `search.refit`: a fit of just these emitters to `summary.x`."""
+    mixture = summed.only(summary.mixture, kept, space)
+    mixture = summed.maximise(mixture, summary.sums, space, impulsive.UNEVEN)
+    return summed.as_fit(mixture, summary.sums, summary.searched.fit, space)[1]
 
 
 def _searched(

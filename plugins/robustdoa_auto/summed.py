@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Real
+from robustdoa.typing import Complex, Index, Real
 from robustdoa_auto import (
     emitters,
     fitting,
@@ -24,21 +24,44 @@ from robustdoa_auto.fitting import Fit
 from robustdoa_auto.impulsive import Impulsive
 from robustdoa_auto.levels import FLOOR
 from robustdoa_auto.patterns import Mixture, Sums
-from robustdoa_auto.wavefronts import Regression
+from robustdoa_auto.wavefronts import Regression, Wavefronts
 
 STEPS = 30
 
 
-def maximise(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
-    x = _stand_ins(sums)
+def maximise(
+    mixture: Mixture, sums: Sums, space: nx.SearchSpace, least_scale: float = 1.0
+) -> Mixture:
+    """A sensor gets its own noise only beyond the factor `least_scale`, either way."""
+    x, chance = _stand_ins(sums), impulsive.SENSOR_SIGNIFICANCE / np.sqrt(sums.counts.sum())
     for count in range(STEPS):
-        mixture = _step(x, mixture, sums, space)
+        mixture = _step(x, mixture, sums, max(chance, np.log(least_scale)), space)
         if count and mixture.emitters.step_length[0] < fitting.FINE.angle**2:
             break
     return mixture
 
 
-def _step(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
+def only(mixture: Mixture, kept: Index, space: nx.SearchSpace) -> Mixture:
+    """With just those emitters. The patterns stay, so that the sums still apply."""
+    (fronts, sent, information, shares, length), size = mixture.emitters, mixture.size
+    angles = (kept + size * np.arange(space.dims)[:, None]).ravel()
+    sources = Emitters(
+        Wavefronts(
+            fronts.directions[:, kept], fronts.errors[..., kept], fronts.error_variances[:, kept]
+        ),
+        sent._replace(
+            powers=sent.powers[:, kept],
+            duties=sent.duties[:, kept],
+            correlation=sent.correlation[:, kept[:, None], kept],
+        ),
+        information[:, angles[:, None], angles],
+        shares[:, kept],
+        length,
+    )
+    return mixture._replace(emitters=sources, on=mixture.on[:, kept])
+
+
+def _step(x: Complex, mixture: Mixture, sums: Sums, even: float, space: nx.SearchSpace) -> Mixture:
     """One update of every parameter but the levels, from the stand-ins x (C, L, L)."""
     counts = sums.counts[:, None, None]
     (fronts, sent, *_), sensors = mixture.emitters, len(mixture.noise)
@@ -70,7 +93,7 @@ def _step(x: Complex, mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mi
     left = sums.weights @ nx.power(residual).mean(axis=2)
     mixture = mixture._replace(
         emitters=Emitters(moved.wavefronts, sent, *moved[1:4]),
-        noise=_evened(left / (sums.counts @ np.maximum(freedom, 1e-3)), sums.counts.sum()),
+        noise=_evened(left / (sums.counts @ np.maximum(freedom, 1e-3)), even),
         shares=(sums.counts + 0.1) / (sums.counts + 0.1).sum(),
     )
     return with_signals(mixture, sums, space)
@@ -162,9 +185,8 @@ def _variances(mixture: Mixture) -> Real:
     return np.where(mixture.on, mixture.emitters.signals.powers, silent)[..., None]
 
 
-def _evened(noise: Real, snapshots: float) -> Real:
-    """Sensors whose noise differs only by chance share one value, or it could hide an emitter."""
+def _evened(noise: Real, even: float) -> Real:
+    """Sensors whose log-noise is within `even` share one value, or chance could hide an emitter."""
     noise = np.maximum(noise, FLOOR)
-    apart = np.abs(np.log(noise / nx.typical(noise)))
-    alike = apart < impulsive.SENSOR_SIGNIFICANCE / np.sqrt(snapshots)
+    alike = np.abs(np.log(noise / nx.typical(noise))) < even
     return np.where(alike, noise[alike].mean(), noise)

@@ -163,3 +163,19 @@ def test_a_spare_direction_does_not_take_up_steering_errors(rng, summed_only):
     assert two.doas_deg[two.supported] == pytest.approx(one.doas_deg, abs=0.01)
     assert two.doa_errors_deg[two.supported] == pytest.approx(one.doa_errors_deg, rel=0.5)
     assert two.doa_errors_deg[~two.supported] > 3
+
+
+def test_faint_clutter_is_not_taken_for_uneven_sensors(summed_only):
+    """Weights that followed the sensors' residuals would double MUSIC's error."""
+    ring = rd.uca(5, 0.4)
+    x = rd.simulate(array=ring, snapshots=12_000, snr=10, trial=1).x
+    music = rd.estimate(x, ring, 2, "music").doas_deg
+    assert rd.estimate(x, ring, 2).doas_deg == pytest.approx(music, abs=0.1)
+
+
+def test_a_refit_keeps_the_wanted_emitter_of_several(rng, summed_only):
+    x = source(rng, 120, 8, TIME >= 0, LINE) + source(rng, 62, 35, TIME < 5000, LINE)
+    found = rd.estimate(miscalibrated(rng, x) + normal(rng, *x.shape), LINE, 1)
+    assert abs(found.doas_deg - 62) < 3 * found.doa_errors_deg < 6
+    assert found.duties == pytest.approx([5 / 7], rel=0.02)
+    assert found.left_out.doas_deg == pytest.approx([120], abs=3)
