@@ -121,6 +121,15 @@ def test_counts_none_in_pure_clutter_or_impulses(noise):
     assert (rd.estimate(trials(10, noise=noise, snr=-200), ULA, "auto").sources == 0).sum() >= 9
 
 
+def test_clutter_never_gets_as_many_emitters_as_sensors():
+    ring, doas = rd.uca(4, 0.35), (30, 150)
+    settings = {"array": ring, "noise": "mixture:scale=1", "snapshots": 100, "snr": 15}
+    found = rd.estimate(rd.simulate(doas=doas, trial=21, **settings).x, ring, 2)
+    emitters = np.append(found.doas_deg, found.left_out.doas_deg)
+    assert len(emitters) < 4
+    assert abs(emitters[:, None] - doas).min(axis=0).max() < 1
+
+
 def test_counts_many_sources_of_one_power(rng):
     """Their scatter is nearly white, so no single one stands out."""
     doas = np.degrees(np.arccos([0.6, 0.2, -0.2, -0.6]))
