@@ -124,7 +124,8 @@ def test_counts_none_in_pure_clutter_or_impulses(noise):
 def test_clutter_never_gets_as_many_emitters_as_sensors():
     ring, doas = rd.uca(4, 0.35), (30, 150)
     settings = {"array": ring, "noise": "mixture:scale=1", "snapshots": 100, "snr": 15}
-    found = rd.estimate(rd.simulate(doas=doas, trial=21, **settings).x, ring, 2)
+    with pytest.warns(rd.DoaWarning, match="ambiguous"):
+        found = rd.estimate(rd.simulate(doas=doas, trial=21, **settings).x, ring, 2)
     emitters = np.append(found.doas_deg, found.left_out.doas_deg)
     assert len(emitters) < 4
     assert abs(emitters[:, None] - doas).min(axis=0).max() < 1
