@@ -8,13 +8,16 @@ BENCHMARK = $(BIN)/pytest bench --benchmark-only --benchmark-columns=min,median,
 # The extras are large and little of them is used, so they compile on first import instead.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint bench bench-save bench-compare bench-check
+.PHONY: demo test test-slow test-lowest lint bench bench-save bench-compare bench-check
 
 demo: .venv/.base
 	$(BIN)/robustdoa compare --methods auto,ecme,flom --scenario spikes --snr 0/10
 
 test: .venv/.test
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: .venv/.test
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 # Every ">=" in pyproject.toml becomes "==", in an environment of its own.
 test-lowest:
@@ -33,11 +36,13 @@ bench: .venv/.bench
 	$(BENCHMARK)
 
 bench-save: .venv/.bench
-	$(BENCHMARK) --benchmark-save=baseline
+	mkdir -p .benchmarks
+	$(BENCHMARK) --benchmark-json=.benchmarks/baseline.json
 
 bench-compare: .venv/.bench
-	@ls .benchmarks/*/*.json >/dev/null 2>&1 || { echo "No baseline. Run: make bench-save"; exit 2; }
-	$(BENCHMARK) --benchmark-compare --benchmark-compare-fail=min:$(SLOWER)
+	@test -s .benchmarks/baseline.json || { echo "No baseline. Run: make bench-save"; exit 2; }
+	$(BENCHMARK) --benchmark-json=.benchmarks/latest.json
+	$(BIN)/python bench/slowdowns.py .benchmarks/baseline.json .benchmarks/latest.json $(SLOWER)
 
 bench-check: .venv/.bench
 	$(BIN)/pytest -q bench --benchmark-disable

@@ -12,10 +12,10 @@ from robustdoa.errors import InputError
 __all__ = ["require_memory"]
 
 MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# For each version: its folder, its limit, its use, and the file cache within that use.
+# For each version: its folder, its limit, its use, and the prefix of its statistics.
 _CGROUP_FILES = {
-    "": ("", "memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    "": ("", "memory.max", "memory.current", ""),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
 
 
@@ -55,11 +55,13 @@ def _in_cgroups() -> Iterator[int]:
     lines = MEMBERSHIP.read_text().splitlines() if MEMBERSHIP.exists() else []
     for _, controllers, name in (line.split(":", 2) for line in lines):
         for controller in _CGROUP_FILES.keys() & controllers.split(","):
-            root, limit, use, cache = _CGROUP_FILES[controller]
+            root, limit, use, prefix = _CGROUP_FILES[controller]
             for group in (Path(name.lstrip("/")), *Path(name.lstrip("/")).parents):
                 folder = CGROUPS / root / group
                 # An absent file, or the word "max", means that this group has no cap.
                 with contextlib.suppress(OSError, ValueError):
                     left = int((folder / limit).read_text()) - int((folder / use).read_text())
                     counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                    yield left + int(counts.get(cache, 0))
+                    # The kernel gives up file cache, active or not, before it refuses memory.
+                    cache = (counts.get(f"{prefix}{k}_file", 0) for k in ("active", "inactive"))
+                    yield left + sum(map(int, cache))

@@ -11,7 +11,7 @@ from robustdoa import memory
 @pytest.mark.parametrize(
     ("line", "folder", "names"),
     [
-        ("0::/jobs/7", "jobs", ("memory.max", "memory.current", "inactive_file")),
+        ("0::/jobs/7", "jobs", ("memory.max", "memory.current", "")),
         ("4:memory:/docker/abc", "memory", memory._CGROUP_FILES["memory"][1:]),
     ],
 )
@@ -20,7 +20,9 @@ def test_a_container_s_cap_counts(tmp_path, monkeypatch, line, folder, names):
     (tmp_path / "own").write_text(line)
     (tmp_path / folder / names[0]).write_text("300000000\n")
     (tmp_path / folder / names[1]).write_text("250000000\n")
-    (tmp_path / folder / "memory.stat").write_text(f"anon 5\n{names[2]} 70000000\n")
+    (tmp_path / folder / "memory.stat").write_text(
+        f"anon 5\n{names[2]}inactive_file 10000000\n{names[2]}active_file 60000000\n"
+    )
     monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "own")
     monkeypatch.setattr(memory, "CGROUPS", tmp_path)
     assert memory.free_bytes() == 120_000_000

@@ -21,15 +21,13 @@ class StochasticCrb(rd.Bound):
         signal = truth.signal_covariance
         if signal is None or not truth.noise.stationary:
             raise rd.NotApplicable("It needs Gaussian signals and Gaussian noise. Use crlb.")
-        root = np.linalg.cholesky(truth.noise.covariances(slice(1))[0])
-        steering, slopes = (
-            np.linalg.solve(root, truth.steering),
-            np.linalg.solve(root, truth.slopes),
-        )
-        signal_gram = nx.adjoint(steering) @ steering @ signal
-        # P D^H R^-1 D P, without forming the ill-conditioned R.
-        effective = signal @ np.linalg.solve(np.eye(len(signal)) + signal_gram, signal_gram)
-        return _white_bound(steering, slopes, truth.signals.shape[1] * effective)
+        # The deterministic form, for G snapshots whose energy is T P D^H R^-1 D P. With P = B B^H
+        # and the whitened D B = U diag(s) V^H, that is T B V diag(s^2 / (1 + s^2)) V^H B^H.
+        sizes = np.sqrt(signal.diagonal().real)[:, None]
+        root = sizes * nx.square_root(signal / sizes / sizes.T)
+        _, s, vh = np.linalg.svd(nx.whiten(truth.steering, truth.noise)[0] @ root, False)
+        effective = root @ nx.adjoint(vh) * (np.sqrt(truth.signals.shape[1]) * s / np.hypot(1, s))
+        return _bound(truth, effective, truth.noise)
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class DeterministicCrb(rd.Bound):
         noise = truth.noise
         if not noise.stationary or noise.speckle is not None or noise.diagonal.size > 1:
             raise rd.NotApplicable("It needs white Gaussian noise. Use crlb.")
-        return _deterministic(truth, 1 / noise.diagonal.item())
+        return _bound(truth, truth.signals, noise)
 
 
 @dataclass(frozen=True)
@@ -52,22 +50,15 @@ class HeavyTailedCrb(rd.Bound):
     It is the white bound with the variance replaced by the inverse of a sample's information.
     """
 
-    rank = 30
+    rank = 10
+    """That of `crlb`, which is the higher of the two in the heaviest tails."""
 
     def covariance(self, truth: rd.Truth) -> Real:
         if truth.noise.information is None:
             raise rd.NotApplicable("It needs independent samples of a known law. Use crlb.")
-        return _deterministic(truth, truth.noise.information)
+        white = rd.NoiseDraw(truth.noise.samples, variances=1 / truth.noise.information)
+        return _bound(truth, truth.signals, white)
 
 
-def _deterministic(truth: rd.Truth, information: float) -> Real:
-    energy = information * truth.signals @ nx.adjoint(truth.signals)
-    return _white_bound(truth.steering, truth.slopes, energy)
-
-
-def _white_bound(steering: Complex, slopes: Complex, energy: Complex) -> Real:
-    """(2 Re(Z^H (I - P_D) Z * E^T))^-1, for slopes Z (sensors, angles) and E (sources, sources)."""
-    if steering.shape[1] >= len(steering):
-        raise rd.NotApplicable("It is infinite unless the sensors outnumber the sources.")
-    projected = nx.complement(steering) @ slopes
-    return nx.invert_fisher(nx.pair_up(nx.adjoint(projected) @ projected, energy))
+def _bound(truth: rd.Truth, signals: Complex, noise: rd.NoiseDraw) -> Real:
+    return nx.invert_fisher(nx.deterministic_fisher(truth.steering, truth.slopes, signals, noise))

@@ -14,6 +14,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real
 
 BLOCK_SNAPSHOTS = 256
+MOST_ROOT_CONDITION = 1e6
 
 
 @dataclass(frozen=True)
@@ -28,28 +29,40 @@ class UncorrelatedCrb(rd.Bound):
             raise rd.NotApplicable(
                 "It needs uncorrelated Gaussian signals and the noise's covariance."
             )
+        steering, slopes, sizes = truth.steering, truth.slopes, np.sqrt(signal.diagonal().real)
+        if not np.abs(slopes).max(axis=0).min() > 1e-9 * np.abs(steering).max():
+            raise rd.NotApplicable(
+                "It is infinite: a source lies where the array has no resolution."
+            )
+        columns = np.hstack([steering, slopes]) * np.resize(sizes, len(sizes) + slopes.shape[1])
         if noise.stationary:
-            fisher = snapshots * _fisher(truth, signal.diagonal().real, noise.covariances(slice(1)))
+            fisher = snapshots * _fisher(nx.whiten(columns, noise), len(sizes))
         else:
             blocks = (slice(k, k + BLOCK_SNAPSHOTS) for k in range(0, snapshots, BLOCK_SNAPSHOTS))
-            fisher = np.sum(
-                [_fisher(truth, signal.diagonal().real, noise.covariances(b)) for b in blocks],
-                axis=0,
-            )
-        angles = truth.slopes.shape[1]
-        return nx.invert_fisher(fisher)[:angles, :angles]
+            fisher = np.sum([_fisher(nx.whiten(columns, noise, b), len(sizes)) for b in blocks], 0)
+        return nx.invert_fisher(fisher)[: slopes.shape[1], : slopes.shape[1]]
 
 
-def _fisher(truth: rd.Truth, powers: Real, noise: Complex) -> Real:
-    """sum_t tr(R_t^-1 R_i R_t^-1 R_j), by the angles, the log-powers and the noise's log-scale."""
-    steering, slopes = truth.steering * np.sqrt(powers), truth.slopes
-    repeats = slopes.shape[1] // len(powers)
-    turned = np.einsum(
-        "li,mi->ilm", slopes * np.tile(np.sqrt(powers), repeats), np.tile(steering, repeats).conj()
-    )
-    fixed = np.concatenate(
-        [turned + nx.adjoint(turned), np.einsum("lg,mg->glm", steering, steering.conj())]
-    )
-    inverses = np.linalg.inv(steering @ nx.adjoint(steering) + noise)[:, None]
-    products = np.concatenate([inverses @ fixed, inverses @ noise[:, None]], axis=1)
-    return np.asarray(np.einsum("tilm,tjml->ij", products, products, optimize=True).real)
+def _fisher(columns: Complex, sources: int) -> Real:
+    """sum_t tr(R^-1 R_i R^-1 R_j), by the angles, the log-powers and the noise's log-scale.
+
+    `columns` (T, L, G + angles) are the whitened steering B and slopes Z, times the amplitudes.
+    With B = U diag(s) V^H, the covariance R = I + B B^H is diag(1 + s^2) in the basis U, so no
+    ill-conditioned matrix is formed.
+    """
+    u, s, vh = np.linalg.svd(columns[..., :sources])
+    shrink, rank = np.ones(u.shape[:2]), s.shape[1]
+    shrink[:, :rank] = 1 / np.hypot(1, s)
+    steering = np.zeros((*shrink.shape, sources), complex)
+    steering[:, :rank] = (s * shrink[:, :rank])[..., None] * vh[:, :rank]
+    slopes = shrink[..., None] * (nx.adjoint(u) @ columns[..., sources:])
+    # Rounding turns U's weak axes by epsilon times the condition number of R^(1/2) on B's span.
+    if (shrink[:, rank - 1] > MOST_ROOT_CONDITION * shrink[:, 0]).any():
+        raise rd.NotApplicable("It is beyond double precision: the sources cannot be told apart.")
+    partners = np.tile(steering, slopes.shape[2] // sources).conj()
+    turned = np.einsum("tli,tmi->itlm", slopes, partners)
+    by_power = np.einsum("tlg,tmg->gtlm", steering, steering.conj())
+    by_noise = shrink[..., None] ** 2 * np.eye(u.shape[1])
+    changes = np.concatenate([turned + nx.adjoint(turned), by_power, by_noise[None]])
+    flat = changes.reshape(len(changes), -1)
+    return np.asarray((flat.conj() @ flat.T).real)

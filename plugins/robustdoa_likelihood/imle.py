@@ -26,6 +26,9 @@ class Imle(rd.BatchEstimator):
 
     iterations: Annotated[int, rd.option("the rounds of noise and directions", ge=1)] = 3
 
+    def departures(self, problem: rd.Problem) -> list[str]:
+        return ["starts from a robust fit, and fills in its singular speckle matrix"]
+
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         (x, scale), space = nx.unit_scale(x), problem.space
         directions = nx.robust_start(x, problem)

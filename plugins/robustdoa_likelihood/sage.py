@@ -38,6 +38,9 @@ class Sage(rd.BatchEstimator):
     components: Annotated[int, rd.option("the Gaussians in the mixture", ge=1, le=8)] = 2
     iterations: Annotated[int, rd.option("the most iterations", ge=1)] = 30
 
+    def departures(self, problem: rd.Problem) -> list[str]:
+        return ["starts from a robust fit, and corrects its variances for the signals"]
+
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         (x, scale), space = nx.unit_scale(x), problem.space
         spare = 1 - problem.sources / x.shape[1]

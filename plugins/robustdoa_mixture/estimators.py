@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -19,7 +19,10 @@ LOCAL_TOLERANCE = 5e-3
 # The directions creep for as long as the variances fall, so this last move counts as converged.
 SETTLED = np.radians(1e-3)
 PAPER_ITERATIONS = 60
+TOLERANCE_DEG = 1e-5
 QUIET_SHARE = 0.1
+
+Stop = Literal["noise-floor", "tolerance", "iterations"]
 
 
 class State(NamedTuple):
@@ -34,9 +37,7 @@ class Ecm(rd.BatchEstimator):
 
     iterations: Annotated[
         int | None,
-        rd.option(
-            "the most iterations; by default 60, or fewer by the noise floor", ge=1, le=1_000_000
-        ),
+        rd.option("the most iterations; 60 by default", ge=1, le=1_000_000),
     ] = None
     alpha1: Annotated[float, rd.option("the step of sigma^2 in eq. 17c", ge=0, le=1)] = 0.1
     init: Annotated[
@@ -52,12 +53,33 @@ class Ecm(rd.BatchEstimator):
     ] = None
     tolerance: Annotated[
         float | None,
-        rd.option("stop below this move, in degrees; 0 with init=paper, else 1e-5", ge=0),
+        rd.option("stop below this move, in degrees; 1e-5 by default", ge=0),
     ] = None
+
+    stop: Annotated[
+        Stop | None,
+        rd.option("when to stop early; noise-floor unless another option implies a longer run"),
+    ] = field(default=None, kw_only=True)
+
+    def departures(self, problem: rd.Problem) -> list[str]:
+        rule, limit = self._rule, self.iterations or PAPER_ITERATIONS
+        endings = {
+            "noise-floor": "stops at the noise floor",
+            "tolerance": f"stops when it has settled, or after {limit} iterations",
+            "iterations": f"stops after {limit} iterations",
+        }
+        paper = f"the paper, like `reproduce`, runs {PAPER_ITERATIONS} iterations"
+        exact = rule == "iterations" and limit == PAPER_ITERATIONS
+        phrases = [] if exact else [f"{endings[rule]} (stop={rule}); {paper}"]
+        if self.start is None:
+            return [*phrases, "starts from a robust fit; the paper starts near the truth"]
+        return [*phrases, "is given its starting directions (start=)"]
 
     def check(self, problem: rd.Problem, snapshots: int) -> None:
         if snapshots < problem.sources:
             raise rd.NotApplicable(f"It needs a snapshot for each source, and has {snapshots}.")
+        if self.stop == "iterations" and self.tolerance:
+            raise rd.NotApplicable("stop=iterations uses no tolerance. Leave one of them out.")
         if self.search == "paper":
             nx.require_ula(problem, "search=paper")
         if self.start is None:
@@ -74,14 +96,12 @@ class Ecm(rd.BatchEstimator):
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         x, scale = nx.unit_scale(x) if self.init == "data" else (x, np.ones(len(x)))
-        default_tolerance = 1e-5 if self.init == "data" else 0.0
-        tolerance = np.radians(default_tolerance if self.tolerance is None else self.tolerance)
+        degrees = TOLERANCE_DEG if self.tolerance is None else self.tolerance
+        tolerance = 0.0 if self._rule == "iterations" else np.radians(degrees)
         least_power = steps.FLOOR**2 * nx.power(x).mean(axis=(1, 2))
         limit, first = self.iterations or PAPER_ITERATIONS, self._initial(x, problem)
-        paper_rule = (
-            self.init == "paper" or self.iterations or self.start or self.tolerance is not None
-        )
-        floor = np.zeros(len(x)) if paper_rule else _noise_floor(x, first.directions, problem)
+        by_floor = self._rule == "noise-floor"
+        floor = _noise_floor(x, first.directions, problem) if by_floor else np.zeros(len(x))
         history = _History(x, scale, problem, limit) if problem.details else None
         searches = self._searches(problem)
 
@@ -101,6 +121,16 @@ class Ecm(rd.BatchEstimator):
         if history is None:
             return found
         return replace(found, trace=history.trace(), noise=_fitted_noise(phi, scale))
+
+    @property
+    def _rule(self) -> Stop:
+        """Without `stop`, the other options mean what they did before there was one."""
+        if self.stop:
+            return self.stop
+        if self.tolerance == 0 or (self.init == "paper" and self.tolerance is None):
+            return "iterations"
+        longer = self.init == "paper" or self.iterations or self.start or self.tolerance
+        return "tolerance" if longer else "noise-floor"
 
     def _iterate(self, x: Complex, phi: Parameters, problem: rd.Problem, search: str) -> Parameters:
         clutter = steps.expect_clutter(x, phi)
@@ -128,7 +158,7 @@ class Ecm(rd.BatchEstimator):
     def _initial(self, x: Complex, problem: rd.Problem) -> Parameters:
         items, sensors, snapshots = x.shape
         if self.start is None:
-            directions = nx.robust_start(x, problem)
+            directions = nx.robust_start(x, problem, steady=self.init == "data")
         else:
             directions = np.tile(nx.unit_vectors(np.radians(self.start)), (items, 1, 1))
         steering = problem.array.steering(*nx.angles(directions))

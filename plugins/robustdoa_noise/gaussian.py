@@ -49,5 +49,5 @@ class Gaussian(rd.NoiseModel):
         if not self.rho:
             return rd.NoiseDraw(np.sqrt(variances) * samples, variances=variances)
         shape = nx.exponential_correlation(sensors, self.rho, self.phase)
-        covariance = shape * np.sqrt(variances * variances.T)
+        covariance = shape * np.sqrt(variances) * np.sqrt(variances.T)
         return rd.NoiseDraw(nx.square_root(covariance) @ samples, speckle=covariance)

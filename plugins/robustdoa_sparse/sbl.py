@@ -46,6 +46,9 @@ class Sbl(rd.BatchEstimator):
     quantile: Annotated[float, rd.option("the quantile of the Huber loss", gt=0, lt=1)] = 0.9
     iterations: Annotated[int, rd.option("the most iterations", ge=1)] = 500
 
+    def departures(self, problem: rd.Problem) -> list[str]:
+        return ["peaks leave the grid under its own loss, and a merged pair is split"]
+
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:
         x, scale = nx.unit_scale(x)
         grid = search_grid(problem)

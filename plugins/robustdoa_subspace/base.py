@@ -125,6 +125,11 @@ class RobustMethod(ScatterMethod):
     def finder_name(self, problem: rd.Problem) -> str:
         return self.finder or ("music" if problem.array.ula_step is None else "root-music")
 
+    def departures(self, problem: rd.Problem) -> list[str]:
+        if self.finder or problem.array.ula_step is None:
+            return []
+        return ["directions by root-MUSIC; finder=music searches the spectrum"]
+
 
 def require_snapshots(snapshots: int, least: int, cure: str) -> None:
     if snapshots < least:

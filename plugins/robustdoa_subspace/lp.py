@@ -22,6 +22,9 @@ class Lp(RobustMethod):
     p: Annotated[float, rd.option("the order of the norm", ge=1, lt=2)] = 1.1
     iterations: Annotated[int, rd.option("the most reweighting steps", ge=1)] = 100
 
+    def departures(self, problem: rd.Problem) -> list[str]:
+        return [*super().departures(problem), "starts from clipped data"]
+
     def scatter(self, x: Complex, problem: rd.Problem) -> Complex:
         x, scale = nx.unit_scale(x)
         fit = lp_fit(x, min(problem.sources, x.shape[2]), self.p, self.iterations)

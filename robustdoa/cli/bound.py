@@ -1,7 +1,5 @@
 from __future__ import annotations
 
-import sys
-
 from robustdoa.cli import flags, terminal
 
 
@@ -33,14 +31,15 @@ def bound(
     from robustdoa.study.running import runner
 
     with terminal.working(plugin, debug), terminal.progress_bar("Trials") as progress:
-        design = api.prepare(scenario, given, with_methods=False)
+        execution = runner.Execution(jobs=1, progress=progress, one_job_isolates="third-party")
+        design = api.prepare(scenario, given, execution, with_methods=False)
         if not any(point.bound.bound for point in design.points):
             choice = design.points[0].bound
             raise NotApplicable(f"No bound from {choice.name or 'none'}. {choice.reason}")
-        result = runner.run(design, 1, None, None, progress, isolate=False)
+        result = runner.run(design, execution)
     if format == "table":
         terminal.show(bound_table(result.bounds, result.scenario))
     elif format == "csv":
-        sys.stdout.write(to_csv(result.bounds))
+        terminal.write(to_csv(result.bounds))
     else:
-        sys.stdout.write(to_json({"scenario": result.scenario, "results": result.bounds}))
+        terminal.write(to_json({"scenario": result.scenario, "results": result.bounds}))

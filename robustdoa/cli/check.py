@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import sys
 from typing import Annotated
 
 import typer
@@ -32,6 +31,6 @@ def check(
             Table(["check", "result", ""], [rows], [0, 1, 2], notes=[f"{name}: {tally}."])
         )
     else:
-        sys.stdout.write(to_csv(records) if format == "csv" else to_json({"results": records}))
+        terminal.write(to_csv(records) if format == "csv" else to_json({"results": records}))
     if "failed" in statuses:
         raise typer.Exit(1)

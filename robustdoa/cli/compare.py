@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -30,6 +29,9 @@ def compare(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: Annotated[str | None, text("tcp://HOST:PORT", "Run on a Dask cluster.")] = None,
+    time_limit: Annotated[
+        float | None, text("SECONDS", "A method that takes longer on a trial fails it.")
+    ] = None,
     out: Annotated[Path | None, text("DIR", "Keep every trial here, and resume from it.")] = None,
     plot: flags.Plot = None,
     format: flags.Format = "table",
@@ -44,15 +46,22 @@ def compare(
     from robustdoa.study.results.tables import study_table
     from robustdoa.study.running import runner
 
-    with terminal.working(plugin, debug):
-        design = api.prepare(scenario, given)
-        if plot:
-            check_destination(plot, SUFFIXES, to_be_made=out)
-        with terminal.progress_bar("Trials") as progress:
-            result = runner.run(design, jobs, out, scheduler, progress, isolate=True)
+    if plot:
+        check_destination(plot, SUFFIXES, to_be_made=out)
+    with terminal.working(plugin, debug), terminal.progress_bar("Trials") as bar:
+        execution = runner.Execution(
+            jobs=jobs,
+            out=out,
+            scheduler=scheduler,
+            time_limit=time_limit,
+            progress=bar,
+            watch=bar.watch if bar else None,
+            one_job_isolates="all",
+        )
+        result = runner.run(api.prepare(scenario, given, execution), execution)
     if format == "table":
-        terminal.show(study_table(result.records, result.scenario))
+        terminal.show(study_table(result.records, result.remarks, result.scenario))
     else:
-        sys.stdout.write(result.text(format))
+        terminal.write(result.text(format))
     if plot:
         result.plot(plot)

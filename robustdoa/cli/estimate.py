@@ -130,7 +130,7 @@ def estimate(
     if format == "table":
         terminal.show(result.table())
     elif format == "json":
-        sys.stdout.write(result.json())
+        terminal.write(result.json())
     else:
         print(*result.notes, sep="\n", file=sys.stderr)
         sys.stdout.writelines(result.csv() if format == "csv" else result.json_lines())

@@ -1,7 +1,5 @@
 from __future__ import annotations
 
-import sys
-
 from robustdoa.cli import flags, terminal
 
 
@@ -15,10 +13,10 @@ def plugins(format: flags.Format = "table", plugin: flags.Plugin = None) -> None
         entries, faults = catalogue.entry_records(registry()), catalogue.fault_records(registry())
     if format == "table":
         for number, table in enumerate(catalogue.tables(entries, faults)):
-            sys.stdout.write("\n" * bool(number))
+            terminal.write("\n" * bool(number))
             terminal.show(table)
     elif format == "csv":
         rows = [entry | {"options": catalogue.defaults(entry)} for entry in entries]
-        sys.stdout.write(to_csv(rows + faults))
+        terminal.write(to_csv(rows + faults))
     else:
-        sys.stdout.write(to_json({"plugins": entries, "faults": faults}))
+        terminal.write(to_json({"plugins": entries, "faults": faults}))

@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -27,6 +26,6 @@ def report(
     if plot:
         result.plot(plot, metric)
     if format == "table":
-        terminal.show(study_table(result.records, result.scenario))
+        terminal.show(study_table(result.records, result.remarks, result.scenario))
     else:
-        sys.stdout.write(result.text(format))
+        terminal.write(result.text(format))

@@ -24,5 +24,9 @@ def reproduce(
         result = paper.reproduce(trials, seed, jobs, progress)
     write_figures(result, out)
     groups = [[[c["claim"], "yes" if c["holds"] else "no", c["measured"]]] for c in result.claims()]
+    ran = (
+        "The claims are judged on the paper's own start and iterations. `compare` runs ecme from a "
+        "robust start, and stops it at the noise floor. FLOM and lp use root-MUSIC in both."
+    )
     note = f"Wrote figure1.png to figure3.png, their data as CSV, and claims.csv to {out}."
-    terminal.show(Table(["claim", "holds", "measured"], groups, [0, 2], notes=[note]))
+    terminal.show(Table(["claim", "holds", "measured"], groups, [0, 2], notes=[ran, note]))

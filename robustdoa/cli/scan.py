@@ -63,9 +63,9 @@ def scan(
     if format == "table":
         terminal.show(transmissions.scan_table(found, notes))
     elif format == "json":
-        sys.stdout.write(to_json({"transmissions": found.records, **about, "notes": notes}))
+        terminal.write(to_json({"transmissions": found.records, **about, "notes": notes}))
     else:
         print(*notes, sep="\n", file=sys.stderr)
-        sys.stdout.write(transmissions.scan_csv(found))
+        terminal.write(transmissions.scan_csv(found))
     if plot:
         found.plot(plot)

@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import sys
 from typing import Annotated
 
 from typer import Argument
@@ -18,7 +17,7 @@ def scenarios(
     from robustdoa.study.scenes.files import built_in, built_in_text
 
     if name is not None:
-        sys.stdout.write(built_in_text(name))
+        terminal.write(built_in_text(name))
         return
     rows = [[key, tomllib.loads(text)["description"]] for key, text in built_in().items()]
     note = "Run one with `compare --scenario NAME`; print it with `scenarios NAME`."

@@ -35,8 +35,8 @@ def simulate(
     from robustdoa.notation.options import show
     from robustdoa.recordings.writing import save_trial, truth_path
     from robustdoa.study import api
-    from robustdoa.study.scenes.design import plain_settings
     from robustdoa.study.scenes.files import load_scenario
+    from robustdoa.study.scenes.plain import plain_settings
 
     if radio:
         from robustdoa.recordings.radio.example import example_capture

@@ -6,12 +6,18 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from robustdoa.report.formats import Table
+    from robustdoa.workers.sandbox import Activity
+
+SLOW_SECONDS = 2
+"""The progress display names what has run for longer."""
 
 
 @contextlib.contextmanager
@@ -33,6 +39,9 @@ def working(plugins: Sequence[Path] | None = None, debug: bool = False) -> Itera
             for path in plugins or ():
                 load_plugin(path)
             yield output
+    except KeyboardInterrupt as stop:
+        print(*getattr(stop, "__notes__", ()), file=sys.stderr)
+        raise
     finally:
         sys.stdout.flush()
         os.dup2(kept, 1)
@@ -40,18 +49,43 @@ def working(plugins: Sequence[Path] | None = None, debug: bool = False) -> Itera
             output.close()
 
 
+class Bar:
+    """Called with the work done and the work in all."""
+
+    def __init__(self, display: Progress, label: str) -> None:
+        self._display, self._task = display, display.add_task(label, total=None, running="")
+
+    def __call__(self, done: int, total: int) -> None:
+        self._display.update(self._task, completed=done, total=total, running="")
+
+    def watch(self, activities: Sequence[Activity]) -> None:
+        from robustdoa.workers.sandbox import longest_running
+
+        slow = [activity for activity in activities if activity.seconds > SLOW_SECONDS]
+        self._display.update(self._task, running=longest_running(slow))
+
+
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(label: str) -> Iterator[Bar | None]:
     if not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress, TextColumn
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(label), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    _, *columns = Progress.get_default_columns()
+    first, last = (
+        TextColumn(f"{{task.{f}}}", markup=False) for f in ("description", "fields[running]")
+    )
+    with Progress(first, *columns, last, console=Console(stderr=True), transient=True) as display:
+        yield Bar(display, label)
+
+
+def write(text: str) -> None:
+    """Text for another program. In a file or a pipe it is UTF-8, whatever the console uses."""
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    sys.stdout.write(text)
 
 
 def show(table: Table) -> None:

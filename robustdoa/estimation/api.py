@@ -54,7 +54,7 @@ def estimate(
     stack = data.reshape(-1, *data.shape[-2:])
     if message := covariance_warning(stack):
         warn(message)
-    found, error = plan.attempt(stack)
+    found, error, _ = plan.attempt(stack)
     report_failures(found, plan.name, "items", error)
     found = with_misfit(stack, found, problem)
     message = offset_warning(stack, found, problem)

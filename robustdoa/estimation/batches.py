@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from robustdoa.estimation.returned import as_estimate, normalised, nothing
 from robustdoa.model.interfaces import Estimator, SourceCounter
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate, concatenate, map_arrays
+from robustdoa.registry.entries import is_built_in
 from robustdoa.typing import Complex, Index, Tensor
 
 # A chunk of this many samples keeps the kernels' temporaries in cache.
@@ -26,95 +28,95 @@ def chunks(shape: tuple[int, ...]) -> list[slice]:
     return [slice(start, start + size) for start in range(0, items, size)]
 
 
+class Attempt(NamedTuple):
+    found: Estimate
+    error: BaseException | None
+    """The first exception that the method raised."""
+    batched: bool
+    """Whether the method took whole stacks."""
+
+
 def run_stack(
     estimator: Estimator, x: Tensor, problem: Problem, counter: SourceCounter | None = None
-) -> tuple[Estimate, BaseException | None]:
-    """Sorted estimates for x (items, sensors, snapshots), and the first exception raised.
+) -> Attempt:
+    """Sorted estimates for x (items, sensors, snapshots), each with a `failure`.
 
-    Each item has a `failure`. With a `counter`, `problem.sources` is the largest count.
+    With a `counter`, `problem.sources` is the largest count.
     """
-    places = np.arange(len(x))
+    run, places = _Run(estimator, problem, counter), np.arange(len(x))
     if len(x) == 1:
-        return _run_alone(estimator, x, problem, places, counter)
-    parts, first = [], None
-    for chunk in chunks(x.shape):
-        with suppress(Exception, SystemExit):
-            if len(places[chunk]) > 1:
-                parts.append(_run(estimator, x[chunk], problem, places[chunk], counter))
-                continue
-        for place in places[chunk]:
-            item = slice(place, place + 1)
-            found, error = _run_alone(estimator, x[item], problem, places[item], counter)
-            parts.append(found)
-            first = first or error
-    return concatenate(parts), first
+        found = run.alone(x, places)
+    else:
+        found = concatenate([run.chunk(x[chunk], places[chunk]) for chunk in chunks(x.shape)])
+    return Attempt(found, run.error, run.batched)
 
 
-def _run_alone(
-    estimator: Estimator, x: Tensor, problem: Problem, places: Index, counter: SourceCounter | None
-) -> tuple[Estimate, BaseException | None]:
-    try:
-        return _run(estimator, x, problem, places, counter), None
-    except (Exception, SystemExit) as error:
-        known = problem if counter is None else replace(problem, sources=0)
-        return nothing(1, known, describe(error)[:300]), error
+@dataclass
+class _Run:
+    estimator: Estimator
+    problem: Problem
+    counter: SourceCounter | None
+    error: BaseException | None = None
+    batched: bool = True
 
+    def chunk(self, x: Tensor, places: Index) -> Estimate:
+        if len(x) > 1:
+            with suppress(Exception, SystemExit):
+                return self._counted(x, places)
+            self.batched = False
+        return concatenate([self.alone(x[k : k + 1], places[k : k + 1]) for k in range(len(x))])
 
-def _run(
-    estimator: Estimator, x: Tensor, problem: Problem, places: Index, counter: SourceCounter | None
-) -> Estimate:
-    if np.count_nonzero(x[:, 0, 0]) < len(x) and not x.any(axis=(1, 2)).all():
-        raise InputError("The data are all zero.")
-    if counter is None:
-        return _run_items(estimator, x, problem, places)
-    return _run_counted(estimator, x, problem, places, counter)
+    def alone(self, x: Tensor, places: Index) -> Estimate:
+        try:
+            return self._counted(x, places)
+        except (Exception, SystemExit) as error:
+            self.error = self.error or error
+            known = replace(self.problem, sources=0) if self.counter else self.problem
+            return nothing(1, known, describe(error)[:300])
+
+    def _counted(self, x: Tensor, places: Index) -> Estimate:
+        problem = self.problem
+        if np.count_nonzero(x[:, 0, 0]) < len(x) and not x.any(axis=(1, 2)).all():
+            raise InputError("The data are all zero.")
+        if self.counter is None:
+            return self._fitted(x, places, problem)
+        counts = self.counter.count(_own_copy(x), _at(problem, places[0]))
+        counts = np.clip(counts, 0, problem.sources)
+        parts = [
+            self._fitted(x[counts == k], places[counts == k], replace(problem, sources=int(k)))
+            for k in np.unique(counts)
+        ]
+        place = np.argsort(np.argsort(counts, kind="stable"))
+        return map_arrays(concatenate(parts), lambda array: array[place])
+
+    def _fitted(self, x: Tensor, places: Index, problem: Problem) -> Estimate:
+        if problem.sources == 0:
+            return nothing(len(x), problem)
+        found = self.estimator.estimate_batch(self._input(x), _at(problem, places[0]))
+        if found is not None:
+            return normalised(found, len(x), problem)
+        self.batched = False
+        singles = (
+            as_estimate(self.estimator.estimate(_own_copy(item), _at(problem, place)))
+            for item, place in zip(x, places, strict=True)
+        )
+        return concatenate([normalised(single, 1, problem) for single in singles])
+
+    def _input(self, x: Tensor) -> Complex:
+        single = self.estimator.accepts_complex64 and x.dtype == np.complex64
+        kind = np.complex64 if single else np.complex128
+        # LAPACK ignores the read-only flag, so only a built-in is trusted with the data itself.
+        if not is_built_in(self.estimator):
+            return np.array(x, kind, order="C")
+        view = np.ascontiguousarray(x, kind).view()
+        view.flags.writeable = False
+        return view
 
 
 def _at(problem: Problem, place: int) -> Problem:
     return problem if problem.trial is None else replace(problem, trial=problem.trial + int(place))
 
 
-def _run_items(estimator: Estimator, x: Tensor, problem: Problem, places: Index) -> Estimate:
-    if problem.sources == 0:
-        return nothing(len(x), problem)
-    # A method that writes to a read-only stack fails here, and then gets copies one by one.
-    shared = len(x) > 1 or estimator.accepts_complex64
-    data = _read_only(x, estimator.accepts_complex64) if shared else _own_copy(x)
-    found = estimator.estimate_batch(data, _at(problem, places[0]))
-    if found is not None:
-        return normalised(found, len(x), problem)
-    singles = (
-        as_estimate(estimator.estimate(_own_copy(item), _at(problem, place)))
-        for item, place in zip(x, places, strict=True)
-    )
-    return concatenate([normalised(single, 1, problem) for single in singles])
-
-
-def _run_counted(
-    estimator: Estimator, x: Tensor, problem: Problem, places: Index, counter: SourceCounter
-) -> Estimate:
-    counts: Index = np.clip(
-        counter.count(_own_copy(x), _at(problem, places[0])), 0, problem.sources
-    )
-    parts = [
-        _run_items(
-            estimator,
-            x[counts == count],
-            replace(problem, sources=int(count)),
-            places[counts == count],
-        )
-        for count in np.unique(counts)
-    ]
-    place = np.argsort(np.argsort(counts, kind="stable"))
-    return map_arrays(concatenate(parts), lambda array: array[place])
-
-
 def _own_copy(x: Tensor) -> Complex:
     # A method may write to its input without harming the caller's data or another method's.
     return np.array(x, dtype=np.complex128, order="C")
-
-
-def _read_only(x: Tensor, single: bool) -> Complex:
-    view = np.ascontiguousarray(x, None if single and x.dtype == np.complex64 else complex).view()
-    view.flags.writeable = False
-    return view

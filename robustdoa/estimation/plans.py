@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Literal, TypeAlias
 
 from robustdoa.errors import InputError, NotApplicable, describe, log, warn
-from robustdoa.estimation.batches import run_stack
+from robustdoa.estimation.batches import Attempt, run_stack
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.directions import Region
 from robustdoa.model.interfaces import (
@@ -20,7 +20,7 @@ from robustdoa.model.interfaces import (
 )
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate
-from robustdoa.notation.specs import Spec, changed_options
+from robustdoa.notation.specs import changed_options
 from robustdoa.registry.entries import create, registry, resolve
 from robustdoa.typing import Complex, Index, Real
 
@@ -76,12 +76,16 @@ class Plan:
                 raise NotApplicable(f"{name}: its check failed. {describe(error)}") from error
         raise NotApplicable(f"{name}: {refusal}")
 
-    def attempt(self, x: Complex) -> tuple[Estimate, BaseException | None]:
-        """The estimates, and the first exception that the method raised."""
+    @property
+    def plugins(self) -> list[object]:
+        counter = self.counter.fallback if isinstance(self.counter, _OwnCount) else self.counter
+        return [self.estimator, counter] if counter else [self.estimator]
+
+    def attempt(self, x: Complex) -> Attempt:
         return run_stack(self.estimator, x, self.problem, self.counter)
 
     def run(self, x: Complex) -> Estimate:
-        found, error = self.attempt(x)
+        found, error, _ = self.attempt(x)
         if error:
             log.debug("%s failed.", self.name, exc_info=error)
         return found
@@ -151,7 +155,8 @@ def method_name(method: object) -> str:
     if hasattr(method, "__name__"):
         return str(method.__name__)
     entry = registry().entry_of(method)
-    return str(Spec(entry.name if entry else type(method).__name__, changed_options(method)))
+    options = (f"{key}={value}" for key, value in changed_options(method).items())
+    return ":".join([entry.name if entry else type(method).__name__, *options])
 
 
 def report_failures(

@@ -44,6 +44,7 @@ class Array:
         regular = self.positions[0] + np.arange(self.sensors)[:, None] * step
         slack = SHAPE_TOLERANCE * np.linalg.norm(step)
         uniform = np.abs(self.positions - regular).max() <= slack and abs(step[2]) <= slack
+        step.flags.writeable = False
         return step if uniform else None
 
     def steering(self, azimuths: ArrayLike, elevations: ArrayLike | None = None) -> Complex:

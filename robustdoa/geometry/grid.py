@@ -29,6 +29,7 @@ class Grid:
 
     def __init__(self, space: Manifold, points: Vectors, wraps: bool) -> None:
         self.directions: Vectors = points.reshape(-1, 3)
+        self.directions.flags.writeable = False  # every method in the process shares them
         self._space, self._shape, self._wraps = space, points.shape[:2], wraps
         # a^H M a depends on M only through its sums over sensor pairs of equal baseline.
         first, second = np.triu_indices(space.array.sensors, 1)

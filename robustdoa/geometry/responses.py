@@ -44,6 +44,7 @@ class MeasuredArray(Array):
         if azimuths[-1] - azimuths[0] > TURN - 1e-9:
             phases -= np.angle(np.exp(1j * phases[-1])) * (azimuths - azimuths[0]) / TURN
         table = table * np.exp(-1j * phases) / np.sqrt(np.mean(np.abs(table) ** 2))
+        azimuths.flags.writeable = table.flags.writeable = False
         object.__setattr__(self, "azimuths", azimuths)
         object.__setattr__(self, "responses", table)
         # On a ring of radius r, the phases turn by 2 pi r / sqrt(2) RMS a radian.

@@ -34,6 +34,7 @@ class SearchSpace(ABC):
         self.dims = 1 if region.elevation is None else 2
         # Phases count from the centroid, where a turn leaves the signal's phase alone.
         self.wavenumbers: Real = TURN * (array.positions - array.positions.mean(axis=0))
+        self.wavenumbers.flags.writeable = False
         extent = principal_axes(self.wavenumbers[:, : self.dims + 1]).extents[0]
         self.beam = float(min(1 / extent, 0.5))
         """The step that shifts the sensors' phases by one radian RMS."""

@@ -40,8 +40,7 @@ class Estimator(Component, ABC):
     """Whether it finds the bins that hold signal. With no band given, it then gets them all."""
 
     accepts_complex64: ClassVar[bool] = False
-    """Whether `estimate_batch` takes the caller's own read-only data, which may
-    be in single precision. That spares long frames a copy."""
+    """Whether `estimate_batch` takes data in single precision as they are."""
 
     def most_sources(self, array: Array) -> int:
         """The most sources that it can find with this array."""
@@ -49,6 +48,10 @@ class Estimator(Component, ABC):
 
     def check(self, problem: Problem, snapshots: int) -> None:
         """Raise `NotApplicable`, with the reason, for a problem that this method cannot take."""
+
+    def departures(self, problem: Problem) -> Sequence[str]:
+        """Short phrases on how it differs here from the published method, for a study's table."""
+        return ()
 
     def check_wideband(self, problem: Problem, windows: int) -> None:
         """The same for wideband data, given the problem of the highest bin."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import typing
 from functools import lru_cache
@@ -13,6 +14,10 @@ from pydantic.fields import FieldInfo
 from robustdoa.errors import InputError
 
 _LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+# Once, pydantic reads every package's entry points, and raises if a stranger's are malformed.
+with contextlib.suppress(Exception):
+    TypeAdapter(int)
 
 
 def option(

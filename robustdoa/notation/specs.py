@@ -1,8 +1,12 @@
-"""The spec grammar: `name:key=value:key=value`, with `/` in a list and `,` between specs."""
+"""The spec grammar: `name:key=value:key=value`, with `/` in a list and `,` between specs.
+
+A value in double quotes is taken as it is.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -10,6 +14,9 @@ from robustdoa.errors import InputError, describe, unknown
 from robustdoa.notation.options import options_of, show
 
 T = TypeVar("T")
+
+# A quote opens a value only at its start, and closes it only at its end.
+_QUOTED = r'(?:^|(?<=[=,]))\s*"(?:.*?"\s*(?=[:,]|$))?'
 
 
 class Spec(NamedTuple):
@@ -19,11 +26,31 @@ class Spec(NamedTuple):
     """Values without a key, as in `ula:8`."""
 
     def __str__(self) -> str:
-        return ":".join([self.name, *self.bare, *(f"{k}={v}" for k, v in self.options.items())])
+        pairs = (f"{key}={_quoted(value)}" for key, value in self.options.items())
+        return ":".join([self.name, *self.bare, *pairs])
+
+
+def split_outside_quotes(text: str, separator: str) -> list[str]:
+    parts, start = [], 0
+    for found in re.finditer(f"{_QUOTED}|{separator}", text, re.DOTALL):
+        if found[0] == separator:
+            parts.append(text[start : found.start()].strip())
+            start = found.end()
+        elif found[0].count('"') < 2:
+            raise InputError(f"'{text}' opens a quote that does not close at the value's end.")
+    return [*parts, text[start:].strip()]
+
+
+def unquoted(value: str) -> str:
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] == '"' else value
+
+
+def _quoted(value: str) -> str:
+    return f'"{value}"' if re.search(r'[:,"]|^\s|\s$', value) else value
 
 
 def split_specs(text: str) -> list[str]:
-    specs = [part.strip() for part in text.split(",") if part.strip()]
+    specs = list(filter(None, split_outside_quotes(text, ",")))
     for spec in specs[1:]:
         if spec[0] in "-.0123456789" or "=" in spec.partition(":")[0]:
             raise InputError(
@@ -34,7 +61,7 @@ def split_specs(text: str) -> list[str]:
 
 
 def parse_spec(text: str) -> Spec:
-    name, *parts = (part.strip() for part in text.split(":"))
+    name, *parts = split_outside_quotes(text, ":")
     options: dict[str, str] = {}
     bare = []
     for part in filter(None, parts):
@@ -45,7 +72,7 @@ def parse_spec(text: str) -> Spec:
         elif key in options:
             raise InputError(f"'{text}' sets {key} twice. Keep one.")
         else:
-            options[key] = value
+            options[key] = unquoted(value)
     return Spec(name, options, tuple(bare))
 
 
@@ -58,7 +85,10 @@ def keyed_options(spec: Spec, bare_keys: Sequence[str] = ()) -> dict[str, str]:
     """All of a spec's options by key; values without one take `bare_keys` in order."""
     if len(spec.bare) > len(bare_keys):
         stray = spec.bare[len(bare_keys)]
-        raise InputError(f"'{spec}': '{stray}' needs the form key=value, as in flom:p=1.3.")
+        raise InputError(
+            f"'{spec}': '{stray}' needs the form key=value, as in flom:p=1.3. A value that holds "
+            "':' or ',' goes in double quotes, inside single ones for the shell."
+        )
     return {**dict(zip(bare_keys, spec.bare, strict=False)), **spec.options}
 
 

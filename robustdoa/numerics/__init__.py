@@ -4,7 +4,7 @@ from robustdoa.geometry.directions import angles, separation, unit_vectors
 from robustdoa.geometry.grid import Grid
 from robustdoa.geometry.space import SearchSpace
 from robustdoa.numerics.descent import Local, descend, newton_step
-from robustdoa.numerics.fisher import deterministic_fisher, invert_fisher
+from robustdoa.numerics.fisher import deterministic_fisher, invert_fisher, whiten
 from robustdoa.numerics.iteration import choose, iterate, join, take
 from robustdoa.numerics.likelihood import refine_stochastic
 from robustdoa.numerics.linalg import (
@@ -108,4 +108,5 @@ __all__ = [
     "unit_vectors",
     "weighted_fit",
     "weighted_grams",
+    "whiten",
 ]

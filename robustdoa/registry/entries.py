@@ -137,8 +137,8 @@ def registry() -> Registry:
     """The installed plugins, loaded on first use. The built-ins come first and always load."""
     limit = os.environ.get(LIMIT_VARIABLE)
     allowed = {normalise(name.strip()) for name in f"{limit},{GROUP}".split(",")}
-    points = {_origin(point): point for point in metadata.entry_points(group=GROUP)}
     loaded = Registry()
+    points = {_origin(point): point for point in _entry_points(loaded.faults)}
     for origin in sorted(points, key=lambda o: (o.package != GROUP, o.package, o.plugin)):
         if limit is None or allowed & {normalise(origin.plugin), normalise(origin.package)}:
             loaded.add(origin, points[origin].load)
@@ -169,6 +169,26 @@ def resolve(kind: str, given: object) -> Any:
     if isinstance(given, base):
         return given
     raise InputError(f"{given!r} is no {kind}. Give a spec or an instance of {base.__name__}.")
+
+
+def is_built_in(plugin: object) -> bool:
+    return type(plugin).__module__.partition(".")[0] in built_in_modules()
+
+
+def _entry_points(faults: list[Fault]) -> list[metadata.EntryPoint]:
+    with contextlib.suppress(Exception):
+        return list(metadata.entry_points(group=GROUP))
+    # One package's malformed list spoils that call. It is a fault only if the package is a plugin.
+    points: list[metadata.EntryPoint] = []
+    for package in metadata.distributions():
+        try:
+            points += package.entry_points.select(group=GROUP)
+        except Exception:
+            with contextlib.suppress(Exception):
+                if f"[{GROUP}]" in (package.read_text("entry_points.txt") or ""):
+                    origin = Origin(package.name, package.name, package.version)
+                    faults.append(Fault(origin, "Its entry_points.txt is malformed. Reinstall it."))
+    return points
 
 
 def _origin(point: metadata.EntryPoint) -> Origin:
@@ -210,4 +230,4 @@ def _check_offer(name: object, cls: object, base: type[Component]) -> None:
 
 @cache
 def built_in_modules() -> set[str]:
-    return {point.module for point in metadata.distribution(GROUP).entry_points}
+    return {point.module for point in metadata.distribution(GROUP).entry_points.select(group=GROUP)}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import closing
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,9 +14,11 @@ from robustdoa.report.formats import Record
 from robustdoa.study.results.comparison import Comparison
 from robustdoa.study.results.store import Store
 from robustdoa.study.running import runner
-from robustdoa.study.scenes.design import Design, design
-from robustdoa.study.scenes.files import load_scenario, naming
+from robustdoa.study.running.runner import Execution
+from robustdoa.study.scenes.design import Design, Designer
+from robustdoa.study.scenes.files import blaming_file, load_scenario
 from robustdoa.study.scenes.scene import Scene, Trial
+from robustdoa.workers.sandbox import Sandbox
 
 DEFAULT_SCENARIO = "paper"
 
@@ -26,6 +30,7 @@ def compare(
     jobs: int | None = None,
     out: str | PathLike[str] | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     progress: runner.Progress | None = None,
     **settings: Any,
 ) -> Comparison:
@@ -38,18 +43,22 @@ def compare(
         jobs: worker processes, by default one a core. With 1, all runs in this process.
         out: a folder that keeps each trial; the same call resumes from it.
         scheduler: the address of a Dask scheduler to run on.
+        time_limit: seconds a trial, after which a method has failed. It needs workers.
         progress: called with the work done and the work in all.
         **settings: keys of a scenario file, which override it: `snr=[0, 10], trials=500`.
     """
-    plan = prepare(scenario, settings if methods is None else {**settings, "methods": methods})
     folder = None if out is None else Path(out)
-    return runner.run(plan, jobs, folder, scheduler, progress, isolate=False)
+    execution = Execution(
+        jobs=jobs, out=folder, scheduler=scheduler, time_limit=time_limit, progress=progress
+    )
+    settings |= {} if methods is None else {"methods": methods}
+    return runner.run(prepare(scenario, settings, execution), execution)
 
 
 def bound(scenario: str | PathLike[str] = DEFAULT_SCENARIO, **settings: Any) -> list[Record]:
     """The bound at each sweep point, averaged over the trials that `compare` would draw."""
-    plan = prepare(scenario, settings, with_methods=False)
-    return runner.run(plan, 1, None, None, None, isolate=False).bounds
+    execution = Execution(jobs=1)
+    return runner.run(prepare(scenario, settings, execution, with_methods=False), execution).bounds
 
 
 def simulate(
@@ -61,8 +70,7 @@ def simulate(
         raise InputError(f"One trial cannot be swept. Give {min(swept)} a single value.")
     if trial < 0:
         raise InputError(f"Trials are numbered from 0, not {trial}.")
-    with naming(scenario):
-        scene = Scene.of(loaded)
+    scene = blaming_file(scenario, loaded, Scene.of)
     runner.trial_bytes(scene.array.sensors * scene.snapshots)
     return scene.draw(trial)
 
@@ -75,8 +83,12 @@ def load_study(folder: str | PathLike[str]) -> Comparison:
 
 
 def prepare(
-    scenario: str | PathLike[str], settings: Mapping[str, Any], with_methods: bool = True
+    scenario: str | PathLike[str],
+    settings: Mapping[str, Any],
+    execution: Execution,
+    with_methods: bool = True,
 ) -> Design:
     loaded = load_scenario(scenario, settings)
-    with naming(scenario):
-        return design(loaded, with_methods)
+    with closing(Sandbox("none" if execution.isolation == "none" else "third-party")) as sandbox:
+        designer = Designer(sandbox, execution.time_limit, stored=execution.out is not None)
+        return blaming_file(scenario, loaded, partial(designer.design, with_methods=with_methods))

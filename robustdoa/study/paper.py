@@ -16,7 +16,8 @@ from robustdoa.typing import Real
 EXACT = {"ECM": "ecm:init=paper:start=35/65", "ECME": "ecme:init=paper:start=35/65"}
 COMPARED = {
     "ECME": EXACT["ECME"],
-    "ECME, own start": "ecme:iterations=60",
+    "ECME, own start": "ecme:stop=iterations",
+    "ECME, as in compare": "ecme",
     "FLOM": "flom",
     "lp": "lp",
 }
@@ -59,9 +60,8 @@ class Reproduction:
                 mine["rmse_deg"] < min(flom["rmse_deg"], lp["rmse_deg"])
                 for mine, flom, lp in zip(curves[method], curves["FLOM"], curves["lp"], strict=True)
             )
-            for method in ("ECME", "ECME, own start")
+            for method in ("ECME", "ECME, own start", "ECME, as in compare")
         }
-        wins = sum(record["standing"] == "best" for m in below for record in curves[m])
         least = min(
             record["rmse_high_deg"] / record["bound_deg"] for record in self.accuracy.records
         )
@@ -87,13 +87,15 @@ class Reproduction:
                 "ECME approaches the CRLB as the power grows (Figure 3)",
                 paper[-1] < 1.1,
                 f"At {top} dB it is {paper[-1]:.2f} times the bound from the paper's start, and "
-                f"{own[-1]:.2f} times from its own.",
+                f"{own[-1]:.2f} times from our own. With our stopping rule too, "
+                f"{curves['ECME, as in compare'][-1]['ratio']:.2f}.",
             ),
             (
                 "ECME is below FLOM-MUSIC and lp-MUSIC at every power (Figure 3)",
                 below["ECME"] == points,
-                f"Below both at {below['ECME']} of {points} powers from the paper's start, and "
-                f"at {below['ECME, own start']} from its own; the sole winner at {wins}.",
+                f"After 60 iterations, below both at {below['ECME']} of {points} powers "
+                f"from the paper's start, and at {below['ECME, own start']} from our own. With our "
+                f"stopping rule too, as `compare` runs it, at {below['ECME, as in compare']}.",
             ),
             (
                 "The CRLB is a lower bound (eq. 21)",

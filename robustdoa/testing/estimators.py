@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from robustdoa.numerics.linalg import complex_normal
 from robustdoa.testing.common import expect, pickled_copy
 from robustdoa.typing import Complex, Real
 
-SNAPSHOTS = 100
+SNAPSHOTS = (100, 50, 200, 256, 500, 1000)
 TOLERANCE_DEG = 1.0
 SAME_DEG = 1e-3
 DOAS = (52.3, 103.6)
@@ -121,7 +122,7 @@ def batch_agrees(estimator: Estimator) -> None:
 def respects_sector(estimator: Estimator) -> None:
     # The louder source lies outside the sector.
     case = _accepted(estimator, DOAS[:1], sector=(80, 130))
-    weaker = _case(estimator, case.problem.array, DOAS[1:], seed=1).x / 2
+    weaker = _case(estimator, case.problem.array, DOAS[1:], seed=1, snapshots=case.x.shape[1]).x / 2
     found = np.degrees(_raw(estimator, case._replace(x=case.x + weaker))) % 360
     expect(
         not ((found < 80 - 1e-4) | (found > 130 + 1e-4)).any(),
@@ -161,23 +162,29 @@ def _case(
     sector: tuple[float, float] | None = None,
     elevation: float | None = None,
     seed: int = 0,
+    snapshots: int = SNAPSHOTS[0],
 ) -> Case:
     problem = Problem(
         array, len(doas), search_region(array, sector, (0, 90) if elevation else None)
     )
-    estimator.check(problem, SNAPSHOTS)
+    estimator.check(problem, snapshots)
     rng = np.random.default_rng(seed)
     steering = array.steering(np.radians(doas), np.radians(elevation or 0))
-    x = steering @ complex_normal(rng, len(doas), SNAPSHOTS)
+    x = steering @ complex_normal(rng, len(doas), snapshots)
     return Case(x + noise * complex_normal(rng, *x.shape), problem, np.array(doas))
 
 
 def _accepted(estimator: Estimator, doas: Sequence[float], **options: Any) -> Case:
-    """A case on a line if the method takes one, or else on a circle."""
-    try:
-        return _case(estimator, arrays.ula(8), doas, **options)
-    except NotApplicable:
-        return _case(estimator, arrays.uca(8), doas, **options)
+    """A case on the first of some usual arrays and lengths that the method takes."""
+    usual = [arrays.ula(8), arrays.uca(8), arrays.nested(3, 3), arrays.coprime(2, 3)]
+    usual += [shape(sensors) for shape in (arrays.ula, arrays.uca) for sensors in range(4, 17)]
+    refusals = []
+    for snapshots, array in itertools.product(SNAPSHOTS, usual):
+        try:
+            return _case(estimator, array, doas, snapshots=snapshots, **options)
+        except NotApplicable as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def _any_case(estimator: Estimator) -> Case:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unittest
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from robustdoa.errors import InputError, NotApplicable, describe, log, unknown
@@ -18,6 +19,8 @@ _SUITES: dict[str, list[Callable[[Any], None]]] = {
     "noise": noise.CHECKS,
     "bound": bounds.CHECKS,
 }
+# Of each kind, the checks that set a plugin against the truth.
+_ESSENTIAL = {"estimator": "recovers-", "noise": "shape", "bound": "below-likelihood"}
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,22 @@ def checks(plugin: object) -> list[Check]:
                 raise unknown("check in skip_checks", name, tests)
             if not reason.strip():
                 raise InputError(f"skip_checks gives no reason for '{name}'. Say why.")
-        found += [Check(name, test, instance) for name, test in tests.items()]
+        own = [Check(name, test, instance) for name, test in tests.items()]
+        essential = [check for check in own if check.name.startswith(_ESSENTIAL[kind])]
+        found += [*own, Check("is-tested", partial(_one_passes, essential), instance)]
     return found
+
+
+def _one_passes(essential: list[Check], plugin: object) -> None:
+    """A plugin that refuses or skips everything would otherwise pass."""
+    reasons = []
+    for result in (check.run() for check in essential):
+        if result.status == "passed":
+            return
+        reasons.append(f"{result.name} {result.status}")
+    raise AssertionError(
+        f"No check could confirm its results ({', '.join(reasons)}). Make it accept and pass one."
+    )
 
 
 def run_checks(plugin: object) -> list[CheckResult]:

@@ -54,6 +54,17 @@ def test_other_commands_still_work_and_a_clash_is_announced(site):
     assert "'music' means the estimator from robustdoa" in outcome.err
 
 
+def test_a_malformed_list_of_entry_points_harms_no_other_package(tmp_path):
+    for name, group in [("stranger", "console_scripts"), ("plugin", "robustdoa")]:
+        info = tmp_path / f"{name}-1.0.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n")
+        (info / "entry_points.txt").write_text(f"[{group}]\nnonsense\n")
+    listing = shell("plugins", "--format", "json", PYTHONPATH=str(tmp_path)).json()
+    assert [fault["name"] for fault in listing["faults"]] == ["plugin"]
+    assert "flom" in {entry["name"] for entry in listing["plugins"]}
+
+
 def test_the_environment_limits_what_loads(site):
     listing = shell(
         "plugins", "--format", "json", PYTHONPATH=site, ROBUSTDOA_PLUGINS="plug-good"
@@ -92,6 +103,7 @@ def vandal(x, problem):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_an_unruly_method_spoils_no_other(tmp_path, jobs):
     (tmp_path / "unruly.py").write_text(UNRULY + "print('loading')")

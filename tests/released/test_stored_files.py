@@ -28,6 +28,7 @@ def test_a_released_scenario_gives_the_same_draws():
 def test_a_released_study_opens_whole(folder, results):
     expected = json.loads((STORED / results).read_text())["results"]
     for record, then in zip(rd.load_study(STORED / folder).records, expected, strict=True):
+        assert record["note"].startswith(then.pop("note"))  # a later release may have more to say
         assert {key: record[key] for key in then} == pytest.approx(then)
 
 

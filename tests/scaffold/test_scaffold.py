@@ -8,6 +8,7 @@ from helpers import shell, with_plugins
 PLUGINS = {"estimator": "my-method", "noise": "Hum_2", "bound": "json"}
 
 
+@pytest.mark.slow
 def test_each_kind_installs_and_works(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind, name in PLUGINS.items():
@@ -54,7 +55,7 @@ def test_each_kind_installs_and_works(cli, tmp_path, monkeypatch):
         capture_output=True,
         text=True,
     )
-    assert "9 passed, 4 skipped" in own.stdout
+    assert "10 passed, 4 skipped" in own.stdout
 
 
 @pytest.mark.parametrize(

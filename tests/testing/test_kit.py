@@ -3,6 +3,7 @@
 import threading
 import unittest
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 
 import numpy as np
 import pytest
@@ -87,7 +88,35 @@ class Bent(rd.Bound):
         return self.bend(Crlb().covariance(truth), truth)
 
 
+class Never(Music):
+    def check(self, problem, snapshots):
+        raise rd.NotApplicable("Not today.")
+
+    check_wideband = check
+
+
+class Excused(Pooling):
+    skip_checks = MappingProxyType({"recovers-directions": "no", "recovers-on-a-circle": "no"})
+
+    def check(self, problem, snapshots):
+        if problem.region.elevation:
+            raise rd.NotApplicable("No elevation.")
+
+    def estimate_wideband(self, x, problems):
+        return None
+
+
+def refuse(*_):
+    raise rd.NotApplicable("Not today.")
+
+
 BREAKERS = [
+    (Never(), "is-tested", "recovers-directions skipped"),
+    (Excused(), "is-tested", "recovers-directions skipped"),
+    (Noise(refuse), "is-tested", "shape skipped"),
+    (Bent(refuse), "is-tested", "below-likelihood skipped"),
+    (Bent(lambda c, t: 3283 * c), "below-likelihood", "square degrees"),
+    (Bent(lambda c, t: 2 * c), "below-likelihood", "factor 2"),
     (lambda x, p: np.degrees(music(x, p)), "recovers-directions", "returns degrees"),
     (lambda x, p: music(x.conj(), p), "recovers-directions", "mirrored"),
     (
@@ -139,6 +168,16 @@ def test_a_check_catches_its_fault(plugin, name, advice):
     with pytest.raises(AssertionError) as failure:
         check()
     assert advice in str(failure.value)
+
+
+def test_a_method_for_one_array_and_length_can_be_checked():
+    class Trained(Music):
+        def check(self, problem, snapshots):
+            if (problem.array, snapshots) != (rd.ula(12), 50):
+                raise rd.NotApplicable("It was trained on ula:12 and 50 snapshots.")
+
+    statuses = {result.name: result.status for result in testing.run_checks(Trained())}
+    assert (statuses["is-tested"], "failed" in statuses.values()) == ("passed", False)
 
 
 def test_every_check_has_a_breaker():

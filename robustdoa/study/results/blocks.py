@@ -24,6 +24,8 @@ class Block(NamedTuple):
     seconds: float
     crashed: bool = False
     """The worker died. That may not be the method's fault, so a later run tries again."""
+    batched: bool | None = None
+    """Whether the method took whole stacks. A field with a default may be absent from a file."""
 
     @property
     def stop(self) -> int:
@@ -43,6 +45,26 @@ class Block(NamedTuple):
         failed = np.flatnonzero(texts != "")
         elevations, variances = (nothing if v is None else v for v in (elevations, variances))
         return cls(start, azimuths, elevations, variances, failed, texts[failed], seconds)
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """One block from those of consecutive trials. Lost trials take the others' mean time."""
+    if len(blocks) == 1:
+        return blocks[0]
+    start, trials = blocks[0].start, blocks[-1].stop - blocks[0].start
+    shifted = [block._replace(start=block.start - start) for block in blocks]
+    times = [block.seconds / len(block.azimuths) for block in blocks if not block.crashed]
+    return Block(
+        start,
+        spread_out(shifted, "azimuths", trials),
+        spread_out(shifted, "elevations", trials),
+        spread_out(shifted, "variances", trials),
+        failed=np.concatenate([block.start + block.failed for block in shifted]),
+        reasons=np.concatenate([block.reasons for block in blocks]),
+        seconds=trials * sum(times) / len(times) if times else np.nan,
+        crashed=len(times) < len(blocks),
+        batched=False if times else None,
+    )
 
 
 def gaps(blocks: Sequence[Block], start: int, stop: int) -> list[tuple[int, int]]:

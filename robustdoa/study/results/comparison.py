@@ -17,14 +17,17 @@ from robustdoa.numerics.matching import match
 from robustdoa.report.formats import Record, plain
 from robustdoa.study.results import metrics
 from robustdoa.study.results.blocks import Block, spread_out
+from robustdoa.study.results.manifests import outdated_parts
+from robustdoa.study.results.remarks import Row, remarks
 from robustdoa.typing import Mask, Real
+from robustdoa.version import __version__
 
 FAR_BELOW = 0.8
 """Of the bound, for the top of an RMSE's interval. Chance does not explain that."""
 _FIGURES = (
     "rmse_deg", "rmse_low_deg", "rmse_high_deg", "bound_deg", "ratio", "median_deg",
     "gross_share", "resolved_share", "count_share", "failed", "ms_per_trial",
-    "standing", "behind_low_deg", "behind_high_deg",
+    "standing", "behind_low_deg", "behind_high_deg", "batched", "false_sources",
 )  # fmt: skip
 
 
@@ -35,12 +38,23 @@ class Comparison:
         self.scenario: dict[str, Any] = manifest["scenario"]
         self.versions: dict[str, str] = manifest["versions"]
         self._points: list[dict[str, Any]] = manifest["points"]
+        self._code: dict[str, str] = manifest.get("code", {})
         self._blocks = blocks
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release lacks `_code`, and its records lack fields.
+        vars(self).update({"_code": {}} | state)
+        vars(self).pop("records", None)
 
     @cached_property
     def records(self) -> list[Record]:
         """A flat dict for each sweep point and method, as `pandas.DataFrame` takes them."""
-        return [plain(record) for point in self._points for record in self._records_at(point)]
+        return [row.record for row in self._rows]
+
+    @property
+    def remarks(self) -> list[str]:
+        """The lines under the table: what was run, and what to doubt."""
+        return remarks(self._rows, self.scenario)
 
     @cached_property
     def bounds(self) -> list[Record]:
@@ -62,7 +76,7 @@ class Comparison:
         """The results as table, json, csv, markdown, latex or html."""
         from robustdoa.study.results.tables import render
 
-        return render(self.records, self.scenario, self.versions, format)
+        return render(self.records, self.remarks, self.scenario, self.versions, format)
 
     def plot(self, path: str | PathLike[str], metric: str = "rmse_deg") -> None:
         """Draw a metric against the sweep, as PNG, SVG or PDF."""
@@ -75,6 +89,11 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return self.text("html")
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        rows = [row for point in self._points for row in self._rows_at(point)]
+        return [row._replace(record=plain(row.record)) for row in rows]
 
     def _point(self, number: int) -> dict[str, Any]:
         if not -len(self._points) <= number < len(self._points):
@@ -111,49 +130,71 @@ class Comparison:
             "bound_note": point["no_bound"] or self._first_reason(point["truth"]),
         }
 
-    def _records_at(self, point: Mapping[str, Any]) -> list[Record]:
-        truth, records, squared = self._directions(point["truth"]).directions, [], {}
+    def _rows_at(self, point: Mapping[str, Any]) -> list[Row]:
+        rows, squared = [], {}
         for method, cell in point["cells"].items():
-            ran = self._covered(cell["key"]) & self._covered(point["truth"])
-            status = "skipped" if cell["skipped"] else "ok" if ran.all() else "incomplete"
-            record = {"method": method, **_swept(point), "status": status, "trials": ran.sum()}
-            record |= dict.fromkeys(_FIGURES) | {"failed": 0}
-            record |= self._bound_at(point, ran if ran.any() else None)
-            if ran.any():
-                found = self._directions(cell["key"])
-                errors = match(found.directions[ran], truth[ran])
-                squared[method] = np.full(len(ran), np.nan)
-                squared[method][ran] = (errors.distance**2).mean(axis=1)
-                record |= metrics.summarise(errors, truth[ran]) | metrics.by_source(errors)
-                record |= self._costs(cell["key"], found.sources[ran] - truth.shape[1])
-                if point["values"].get("sources", self.scenario["sources"]) == "known":
-                    record["count_share"] = None
-                if record["bound_deg"]:
-                    record["ratio"] = record["rmse_deg"] / record["bound_deg"]
-                if record["failed"] == record["trials"]:
-                    record["status"] = "failed"
-            short = "It found too few sources." if record["failed"] else _below_bound(record)
-            records.append(
-                record | {"note": cell["skipped"] or self._first_reason(cell["key"]) or short}
-            )
-        _rank([record for record in records if record["method"] in squared], squared)
-        return records
+            record, errors = self._record(method, {**point, **cell})
+            older = outdated_parts(cell, self._code) or ["bound"] * ("truth" in cell)
+            if errors is not None and not older:
+                squared[method] = errors
+            short = "It found too few sources." if record["failed"] else ""
+            failure = cell["skipped"] or self._first_reason(cell["key"]) or short
+            doubts = _doubts(record, errors, older, cell.get("unhashable", ""))
+            record |= {"outdated": bool(older), "note": " ".join(filter(None, [failure, *doubts]))}
+            release = cell.get("release", self.versions["robustdoa"])
+            origin = [f"as run by robustdoa {release}"] * (release != __version__)
+            rows.append(Row(record, failure, doubts, [*cell.get("departures", []), *origin]))
+        _rank([row.record for row in rows if row.record["method"] in squared], squared)
+        return rows
 
-    def _costs(self, key: str, surplus: Real) -> Record:
-        times = sorted(b.seconds / len(b.azimuths) for b in self._blocks[key] if not b.crashed)
-        return {
-            "failed": (surplus < 0).sum(),
-            "count_share": (surplus == 0).mean(),
-            # The median block, since a worker's first one also pays for imports and tables.
-            "ms_per_trial": 1e3 * times[(len(times) - 1) // 2] if times else None,
-        }
+    def _record(self, method: str, cell: Mapping[str, Any]) -> tuple[Record, Real | None]:
+        """A row's figures, and each trial's mean squared error: NaN where it was not run.
+
+        `cell` also has the fields of its point.
+        """
+        ran = self._covered(cell["key"]) & self._covered(cell["truth"])
+        status = "skipped" if cell["skipped"] else "ok" if ran.all() else "incomplete"
+        record = {"method": method, **_swept(cell), "status": status, "trials": ran.sum()}
+        record |= dict.fromkeys(_FIGURES) | {"failed": 0}
+        record |= self._bound_at(cell, ran if ran.any() else None)
+        if not ran.any():
+            return record, None
+        found, truth = self._directions(cell["key"]), self._directions(cell["truth"]).directions
+        errors, squared = match(found.directions[ran], truth[ran]), np.full(len(ran), np.nan)
+        squared[ran] = (errors.distance**2).mean(axis=1)
+        record |= metrics.summarise(errors, truth[ran]) | metrics.by_source(errors)
+        record |= metrics.counts(found.sources[ran] - truth.shape[1]) | self._time(cell["key"])
+        if cell["values"].get("sources", self.scenario["sources"]) == "known":
+            record["count_share"] = None
+        if record["bound_deg"]:
+            record["ratio"] = record["rmse_deg"] / record["bound_deg"]
+        if record["failed"] == record["trials"]:
+            record["status"] = "failed"
+        return record, squared
+
+    def _time(self, key: str) -> Record:
+        """Of the median block, since a worker's first one may also pay for imports and tables."""
+        timed = [block for block in self._blocks[key] if np.isfinite(block.seconds)]
+        if not timed:
+            return {}
+        block = sorted(timed, key=lambda b: b.seconds / len(b.azimuths))[(len(timed) - 1) // 2]
+        return {"ms_per_trial": 1e3 * block.seconds / len(block.azimuths), "batched": block.batched}
 
 
-def _below_bound(record: Record) -> str:
-    top, bound = np.fmax(record["rmse_high_deg"] or 0, record["rmse_deg"] or 0), record["bound_deg"]
+def _doubts(record: Record, squared: Real | None, older: list[str], unhashable: str) -> list[str]:
+    doubts = [f"From an older version of the {older[0]}; run compare again."] if older else []
+    if unhashable:
+        doubts.append(f"What it uses has no hash ({unhashable}), so it is run again each time.")
+    if squared is None or record["failed"]:
+        return doubts
+    top, bound = np.fmax(record["rmse_high_deg"], record["rmse_deg"]), record["bound_deg"]
     if record["trials"] > 1 and bound and top < FAR_BELOW * bound:
-        return "It is far below the bound, so it is biased toward this scene or knows the truth."
-    return ""
+        doubts.append(
+            "It is far below the bound, so it is biased toward this scene or knows the truth."
+        )
+    if metrics.few_trials_dominate(squared):
+        doubts.append("A few trials make most of the RMSE. Run more trials.")
+    return doubts
 
 
 def _swept(point: Mapping[str, Any]) -> Record:

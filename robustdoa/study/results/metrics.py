@@ -8,10 +8,12 @@ import numpy as np
 
 from robustdoa.geometry.directions import separation
 from robustdoa.numerics.matching import Errors
-from robustdoa.typing import Real, Vectors
+from robustdoa.typing import Index, Real, Vectors
 
 GROSS_DEG = 5.0
 CONFIDENCE = 0.95
+FEW_SHARE = 0.03
+"""Of Gaussian errors, the largest 12% make half of the squared error."""
 
 
 def summarise(errors: Errors, truth: Vectors) -> dict[str, Any]:
@@ -34,6 +36,21 @@ def by_source(errors: Errors) -> dict[str, float]:
         figures[f"rmse_deg_{number}"] = np.sqrt(np.mean(distance**2))
         figures[f"bias_deg_{number}"] = finite.mean() if len(finite) else np.nan
     return figures
+
+
+def counts(surplus: Index) -> dict[str, Any]:
+    """From the number of directions that each trial reported beyond the true ones."""
+    return {
+        "failed": (surplus < 0).sum(),
+        "count_share": (surplus == 0).mean(),
+        "false_sources": np.maximum(surplus, 0).mean(),
+    }
+
+
+def few_trials_dominate(squared: Real) -> bool:
+    """Whether the worst few trials make over half of the squared error. NaN is left out."""
+    ordered = np.sort(squared[np.isfinite(squared)])[::-1]
+    return bool(ordered[: round(FEW_SHARE * len(ordered))].sum() > ordered.sum() / 2)
 
 
 def paired_interval(squared: Real, reference: Real) -> tuple[float, float]:

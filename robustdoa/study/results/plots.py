@@ -12,6 +12,7 @@ from robustdoa.errors import InputError, unknown
 from robustdoa.notation.options import show
 from robustdoa.report.figures import add_legend, figure, literal, style
 from robustdoa.report.formats import Record
+from robustdoa.study.results.remarks import row_label
 from robustdoa.typing import Real
 
 MAX_PANELS = 24
@@ -58,8 +59,8 @@ def draw_panel(
     numeric = all(isinstance(value, int | float) for value in values)
     places = {value: value if numeric else place for place, value in enumerate(values)}
     records = sorted(records, key=lambda record: places[record[key]]) if numeric else records
-    for number, method in enumerate(dict.fromkeys(record["method"] for record in records)):
-        own = [record for record in records if record["method"] == method]
+    for number, method in enumerate(dict.fromkeys(map(row_label, records))):
+        own = [record for record in records if row_label(record) == method]
         x, y = [places[record[key]] for record in own], _column(own, metric + suffix)
         label = None if key == "method" else literal(method)
         axes.plot(x, y, label=label, zorder=3, **style(number))

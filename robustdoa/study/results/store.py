@@ -6,23 +6,21 @@ import contextlib
 import io
 import json
 import re
+import sys
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from robustdoa.errors import InputError, describe, warn
 from robustdoa.report.saving import write_atomically
 from robustdoa.study.results.blocks import Block
-from robustdoa.study.scenes.design import NOT_IDENTITY, plain_settings
-from robustdoa.study.scenes.scenario import Scenario
+from robustdoa.study.results.manifests import Manifest, keys_of, merged
 
 FORMAT = 1
 MANIFEST, LOCK = "manifest.json", ".lock"
-
-Manifest = dict[str, Any]
 
 
 class Store:
@@ -32,8 +30,6 @@ class Store:
     @contextlib.contextmanager
     def running(self, manifest: Manifest) -> Iterator[None]:
         """Hold the folder for a run of this study, or say why it cannot be used."""
-        from filelock import FileLock, Timeout
-
         if self.folder.is_file() or self.folder.suffix.lower() in (".csv", ".json"):
             raise InputError(
                 f"{self.folder} names a file, and --out takes a folder. For a file, use "
@@ -43,24 +39,14 @@ class Store:
         exists = (self.folder / MANIFEST).exists()
         if not exists and any(not path.name.startswith(".") for path in self.folder.iterdir()):
             raise InputError(f"{self.folder} holds other files. Name a new or empty folder.")
-        # The system releases this lock when its process dies, so `kill -9` leaves none behind.
-        lock = FileLock(self.folder / LOCK, timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"A run is in progress in {self.folder}. Wait for it, or name another folder."
-            ) from None
-        try:
+        with self._locked():
             if (self.folder / MANIFEST).exists():
-                manifest = self._merged(self.read_manifest(), manifest)
+                manifest = merged(self.read_manifest(), manifest, self.folder)
             text = json.dumps({"format": FORMAT, **manifest}, indent=1)
             write_atomically(self.folder / MANIFEST, text.encode() + b"\n")
             for leftover in self.folder.glob("trials/*/.*.part"):
                 leftover.unlink()
             yield
-        finally:
-            lock.release()
 
     def read_manifest(self) -> Manifest:
         path = self.folder / MANIFEST
@@ -89,7 +75,7 @@ class Store:
 
     def save(self, key: str, block: Block) -> None:
         folder, content = self.folder / "trials" / key, io.BytesIO()
-        np.savez(content, **block._asdict())
+        np.savez(content, **{k: v for k, v in block._asdict().items() if v is not None})
         try:
             folder.mkdir(parents=True, exist_ok=True)
             write_atomically(folder / f"{block.start:09d}.npz", content.getvalue())
@@ -107,77 +93,46 @@ class Store:
         for path in sorted((self.folder / "trials" / key).glob("[0-9]*.npz")):
             try:
                 with np.load(path, allow_pickle=False) as saved:
-                    values = {name: saved[name] for name in Block._fields}
+                    values = {name: saved[name] for name in Block._fields if name in saved}
                 blocks.append(Block(**{k: v if v.ndim else v.item() for k, v in values.items()}))
-            except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            except (ValueError, TypeError, EOFError, zipfile.BadZipFile):
                 warn(f"{path} is damaged and was left out. `compare` computes it again.")
         return blocks
 
-    def _merged(self, old: Manifest, new: Manifest) -> Manifest:
-        """The new manifest, with the methods, trials and points that only the old one has."""
-        before, now = old["scenario"], json.loads(json.dumps(new["scenario"]))
-        before = json.loads(json.dumps(plain_settings(Scenario()))) | before
-        swept = [list(scenario["sweep"]) for scenario in (before, now)]
-        for key in (key for key in before if key not in NOT_IDENTITY):
-            was, wanted = swept if key == "sweep" else (before[key], now.get(key))
-            if was != wanted:
-                raise InputError(
-                    f"{self.folder} holds another study: its {key} is {was}, and this one's is "
-                    f"{wanted}. Name another folder."
-                )
-        points = {json.dumps(point["values"]): point for point in old["points"]}
-        pairs = [(points.get(json.dumps(point["values"]), point), point) for point in new["points"]]
-        if any(was["truth"] != point["truth"] for was, point in pairs):
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The system releases this lock when its process dies, so `kill -9` leaves none behind."""
+        from filelock import FileLock, Timeout
+
+        if not _can_lock(self.folder):
+            warn(f"The file system cannot lock {self.folder}. Run only one study in it at a time.")
+            yield
+            return
+        lock = FileLock(self.folder / LOCK, timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
             raise InputError(
-                f"{self.folder} holds another study: the code of its noise model or its bound "
-                "differs. Name another folder."
-            )
-        changed = dict.fromkeys(
-            label
-            for was, point in pairs
-            for label, cell in point["cells"].items()
-            if was["cells"].get(label, cell)["key"] != cell["key"]
-        )
-        if changed:
-            warn(
-                f"The code behind {', '.join(changed)} has changed since {self.folder} was stored "
-                f"with robustdoa {old['versions']['robustdoa']}, so those trials are run again."
-            )
-        if (numpy := old["versions"].get("numpy")) != new["versions"]["numpy"]:
-            warn(f"The stored trials were computed with numpy {numpy}; new ones may differ.")
-        grown: dict[str, Any] = {
-            "methods": list(dict.fromkeys(before["methods"] + now["methods"])),
-            "trials": max(before["trials"], now["trials"]),
-            "sweep": {
-                key: _union(values, now["sweep"][key]) for key, values in before["sweep"].items()
-            },
-        }
-        for was, point in pairs:
-            points[json.dumps(point["values"])] = point | {"cells": was["cells"] | point["cells"]}
-
-        def place(point: dict[str, Any]) -> list[int]:
-            return [grown["sweep"][key].index(point["values"][key]) for key in swept[0][::-1]]
-
-        return {
-            "scenario": now | grown,
-            "versions": old["versions"] | new["versions"],
-            "points": sorted(points.values(), key=place),
-        }
+                f"A run is in progress in {self.folder}. Wait for it, or name another folder."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
 
 
-def _union(old: list[Any], new: list[Any]) -> list[Any]:
-    values = old + [value for value in new if value not in old]
-    return (
-        sorted(values)
-        if values != old and all(isinstance(v, int | float) for v in values)
-        else values
-    )
+def _can_lock(folder: Path) -> bool:
+    """Without flock, filelock would raise, or leave a lock that outlives a killed run."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
 
-
-def keys_of(manifest: Manifest) -> list[str]:
-    points = manifest["points"]
-    cells = (cell["key"] for point in points for cell in point["cells"].values())
-    return list(dict.fromkeys([*(point["truth"] for point in points), *cells]))
+    with tempfile.TemporaryFile(dir=folder, prefix=".") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def _check_manifest(manifest: Manifest) -> None:

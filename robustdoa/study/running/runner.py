@@ -3,40 +3,73 @@
 from __future__ import annotations
 
 import contextlib
+import math
+import pickle
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
-from robustdoa.errors import InputError, describe, log
+from robustdoa.errors import InputError, log
 from robustdoa.memory import free_bytes, require_memory
 from robustdoa.study.results.blocks import Block
 from robustdoa.study.results.comparison import Comparison
 from robustdoa.study.results.store import Store
-from robustdoa.study.running.pools import InProcess, Pool, Processes
-from robustdoa.study.running.tasks import Task, crash_outcome, missing_tasks
+from robustdoa.study.running.tasks import Task, execute, missing_tasks
 from robustdoa.study.scenes.design import Design
+from robustdoa.workers.payload import Payload
+from robustdoa.workers.pools import InProcess, Pool, Processes
+from robustdoa.workers.sandbox import MOST_WORKERS, Activity, Isolation, name_at_interrupt
 
 Progress = Callable[[int, int], None]
 """Called with the work done and the work in all."""
 
 WORKER_BYTES = 100e6
-COPIES_OF_A_TRIAL = 8
+COPIES_OF_A_TRIAL = 10
 BYTES_A_DIRECTION = 32
+WATCH_SECONDS = 1.0
 
 
-def run(
-    design: Design,
-    jobs: int | None,
-    out: Path | None,
-    scheduler: str | None,
-    progress: Progress | None,
-    isolate: bool,
-) -> Comparison:
-    """Run what is missing. `isolate` uses a worker process even for one job."""
-    jobs = _affordable_jobs(design, jobs, local=scheduler is None)
-    manifest, store = design.manifest(), out and Store(out)
+@dataclass(frozen=True, kw_only=True)
+class Execution:
+    """Where and how a study runs. Only `time_limit` can change its numbers."""
+
+    jobs: int | None = None
+    out: Path | None = None
+    scheduler: str | None = None
+    time_limit: float | None = None
+    progress: Progress | None = None
+    watch: Callable[[Sequence[Activity]], None] | None = None
+    """Told what is running, about once a second while nothing ends."""
+    one_job_isolates: Isolation = "none"
+    """Which plugins get processes of their own when there is only one job."""
+
+    def __post_init__(self) -> None:
+        jobs, limit = self.jobs, self.time_limit
+        if jobs is not None and jobs != -1 and (not isinstance(jobs, int) or jobs < 1):
+            raise InputError(f"jobs must be a whole number from 1, or -1 for all cores: {jobs!r}.")
+        if limit is not None and not (isinstance(limit, Real) and 0 < limit < math.inf):
+            raise InputError(f"The time limit is in seconds a trial, and above 0: {limit!r}.")
+
+    @property
+    def wanted_jobs(self) -> int:
+        if self.jobs is None or self.jobs == -1:
+            from joblib import cpu_count
+
+            return int(cpu_count())
+        return self.jobs
+
+    @property
+    def isolation(self) -> Isolation:
+        alone = self.wanted_jobs == 1 and not (self.scheduler or self.time_limit)
+        return self.one_job_isolates if alone else "all"
+
+
+def run(design: Design, execution: Execution) -> Comparison:
+    manifest, store = design.manifest(), execution.out and Store(execution.out)
     with contextlib.ExitStack() as cleanup:
-        pool = cleanup.enter_context(contextlib.closing(_pool(design, jobs, scheduler, isolate)))
+        pool = cleanup.enter_context(contextlib.closing(_pool(design, execution)))
         blocks: dict[str, list[Block]] = {}
         if store:
             cleanup.enter_context(store.running(manifest))
@@ -53,98 +86,70 @@ def run(
                 store.save(key, block)
             blocks.setdefault(key, []).append(block)
 
-        _drain(deque(missing_tasks(design, blocks)), pool, keep, progress)
+        try:
+            _drain(
+                deque(missing_tasks(design, blocks, execution.time_limit)), pool, keep, execution
+            )
+        except KeyboardInterrupt as stop:
+            name_at_interrupt(stop, pool.activities())
+            raise
     return Comparison(manifest, blocks)
 
 
 def _drain(
-    queue: deque[Task], pool: Pool, keep: Callable[[str, Block], None], progress: Progress | None
+    queue: deque[Task], pool: Pool, keep: Callable[[str, Block], None], execution: Execution
 ) -> None:
     total, done, running = sum(task.size for task in queue), 0, 0
+    progress = execution.progress or (lambda done, total: None)
     shown: set[str] = set()
-    retried: set[tuple[int, str]] = set()
-    crashing: set[str] = set()
     while queue or running:
-        if progress:
-            progress(done, total)
+        progress(done, total)
         while queue and running < pool.capacity:
-            task = queue.popleft()
-            if len(parts := task.split()) > 1 and crashing & {p.name for p in task.plans.values()}:
-                queue.extendleft(parts)
-                continue
-            pool.submit(task)
+            pool.submit(execute, queue.popleft())
             running += 1
-        task, outcome = pool.next_done()
-        running -= 1
-        if outcome is None:
-            names = {plan.name for plan in task.plans.values()}
-            attempts = {(task.start, key) for key in [*task.plans, task.truth_key] if key}
-            if not attempts <= retried and not names & crashing:
-                # Alone, each method shows whether it was the cause.
-                retried |= attempts
-                queue.extendleft(task.split())
-                continue
-            if not task.plans:
-                raise InputError(
-                    "A worker died while drawing trials or computing the bound. Check the "
-                    "noise model, the bound and the free memory."
-                )
-            if len(task.split()) > 1:
-                queue.extendleft(task.split())
-                continue
-            crashing |= names
-            outcome = crash_outcome(task)
+        while (outcome := pool.next_result(WATCH_SECONDS)) is None:
+            if execution.watch:
+                execution.watch(pool.activities())
+        running, done = running - 1, done + outcome.size
         for key, block in outcome.blocks.items():
             keep(key, block)
         for name in outcome.tracebacks.keys() - shown:
             shown.add(name)
             log.debug("%s failed:\n%s", name, outcome.tracebacks[name])
-        done += task.size
-    if progress:
-        progress(done, total)
+    progress(done, total)
 
 
-def _pool(design: Design, jobs: int, scheduler: str | None, isolate: bool) -> Pool:
-    if scheduler is None and jobs == 1 and not isolate:
-        return InProcess()
-    import cloudpickle
-
+def _pool(design: Design, execution: Execution) -> Pool:
+    jobs = _affordable_jobs(design, execution)
+    if execution.isolation != "all":
+        return InProcess(execution.isolation)
     for plugin in design.plugins():
-        try:
-            cloudpickle.dumps(plugin)
-        except Exception as error:
-            raise InputError(
-                f"{plugin!r} cannot be sent to a worker ({describe(error)}). Keep open files "
-                "and locks out of it, or call rd.compare with jobs=1."
-            ) from error
-    if scheduler is None:
+        pickle.dumps(Payload(plugin, [plugin]))  # one that cannot travel is refused before any work
+    if execution.scheduler is None:
         return Processes(jobs)
-    from robustdoa.study.running.cluster import Cluster
+    from robustdoa.workers.cluster import Cluster
 
-    return Cluster(scheduler, design.plugins())
+    return Cluster(execution.scheduler, design.plugins())
 
 
-def _affordable_jobs(design: Design, jobs: int | None, local: bool) -> int:
-    """The workers that fit in memory. A study that cannot fit at all is refused."""
-    if jobs is not None and jobs != -1 and (not isinstance(jobs, int) or jobs < 1):
-        raise InputError(f"jobs must be a whole number from 1, or -1 for all cores: {jobs!r}.")
+def _affordable_jobs(design: Design, execution: Execution) -> int:
+    """The jobs that fit in memory. A study that cannot fit at all is refused."""
     trials = design.scenario.trials
     results = sum(trials * p.scene.sources * (len(p.cells) + 4) for p in design.points)
     results *= BYTES_A_DIRECTION
     require_memory(
         results, f"Keeping {trials} trials", "Use fewer trials, methods or sweep points."
     )
+    if execution.scheduler:
+        return 1
     largest = max(point.scene.array.sensors * point.scene.snapshots for point in design.points)
-    worker = trial_bytes(largest) if local else 1
-    if jobs is None or jobs == -1:
-        from joblib import cpu_count
-
-        jobs = int(cpu_count())
-    return max(1, min(jobs, int((free_bytes() - results) // worker)))
+    others = {s.name for point in design.points for s in point.subjects if not s.built_in}
+    job = trial_bytes(largest) + WORKER_BYTES * min(len(others), MOST_WORKERS)
+    return max(1, min(execution.wanted_jobs, int((free_bytes() - results) // job)))
 
 
 def trial_bytes(samples: int) -> float:
-    """The memory that a worker needs for a trial of that size, if the machine has it."""
+    """The memory that a job needs for a trial of that size, if the machine has it."""
     needed = WORKER_BYTES + COPIES_OF_A_TRIAL * 16 * samples
     require_memory(needed, "One trial", "Use fewer snapshots or sensors.")
     return needed

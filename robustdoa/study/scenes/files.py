@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from robustdoa.errors import InputError, unknown
 from robustdoa.geometry.layouts import is_file_name
 from robustdoa.study.scenes.scenario import Scenario, override
 from robustdoa.text import read_text
+
+T = TypeVar("T")
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
@@ -37,7 +39,7 @@ def load_scenario(source: str | PathLike[str], settings: Mapping[str, Any]) -> S
     """A built-in scenario or a file, with `settings` overriding it."""
     path = Path(source)
     text = read_text(path, MAX_BYTES) if _is_file(source) else built_in_text(str(source))
-    with naming(source):
+    with _naming(source):
         try:
             table = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -55,8 +57,24 @@ def load_scenario(source: str | PathLike[str], settings: Mapping[str, Any]) -> S
     return override(base, settings)
 
 
+def blaming_file(
+    source: str | PathLike[str], scenario: Scenario, make: Callable[[Scenario], T]
+) -> T:
+    """`make(scenario)`. An error names the scenario's file only if the file alone causes it."""
+    try:
+        return make(scenario)
+    except InputError as error:
+        try:
+            if _is_file(source):
+                make(load_scenario(source, {}))
+        except InputError as own:
+            if str(own) == str(error):
+                raise type(error)(f"{source}: {error}") from error
+        raise error
+
+
 @contextlib.contextmanager
-def naming(source: str | PathLike[str]) -> Iterator[None]:
+def _naming(source: str | PathLike[str]) -> Iterator[None]:
     """Put a scenario file's name before any error about its contents."""
     try:
         yield

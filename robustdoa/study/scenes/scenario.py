@@ -13,7 +13,7 @@ import numpy as np
 from robustdoa.errors import InputError, unknown
 from robustdoa.model.interfaces import Component
 from robustdoa.notation.options import option, options_of, show
-from robustdoa.notation.specs import parse_spec, with_option
+from robustdoa.notation.specs import parse_spec, split_outside_quotes, unquoted, with_option
 from robustdoa.study.scenes.directions import source_count
 from robustdoa.study.scenes.methods import labelled, owner_of
 
@@ -175,7 +175,8 @@ def _parse_values(key: str, text: str) -> list[Any]:
                 f"{MAX_POINTS} values."
             )
         return [round(start + k * step, 10) for k in range(int(count) + 1)]
-    return [_number_or_text(part.strip()) for part in text.split("," if "," in text else "/")]
+    parts = split_outside_quotes(text, "," if "," in text or '"' in text else "/")
+    return [unquoted(part) if part[:1] == '"' else _number_or_text(part) for part in parts]
 
 
 def _number_or_text(text: str) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from robustdoa.registry.entries import resolve
 from robustdoa.study.scenes import directions
 from robustdoa.study.scenes.scenario import Scenario
 from robustdoa.typing import Complex, Mask, Real
+from robustdoa.workers.sandbox import Subject
 
 
 class Trial(NamedTuple):
@@ -84,6 +85,10 @@ class Scene:
     def sources(self) -> int:
         return len(self.covariance)
 
+    @property
+    def subject(self) -> Subject[Scene]:
+        return Subject.of(f"the noise {self.noise_name}", self, self.noise)
+
     def draw(self, trial: int) -> Trial:
         """Trial number `trial`. It depends on nothing but the scene, the seed and that number."""
         # Separate streams keep the signals the same when a sweep changes the noise.
@@ -97,10 +102,6 @@ class Scene:
         x = steering @ signals
         x += noise.samples
         return Trial(x, Truth(self.array, azimuths, elevations, signals, noise, covariance))
-
-    def preview(self) -> Trial:
-        """A short trial, to find out early whether the noise model and a bound accept the scene."""
-        return replace(self, snapshots=min(self.snapshots, 256)).draw(0)
 
     def _signals(self, rng: np.random.Generator) -> Complex:
         shape = self.sources, self.snapshots

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
+from exact_bounds import exactly
 from helpers import normal, speckle, steering
+from robustdoa.registry.entries import create, registry
 from robustdoa_bounds import DeterministicCrb, HeavyTailedCrb, StochasticCrb
 from robustdoa_mixture import Crlb, NonuniformCrlb
 
@@ -100,11 +102,50 @@ def test_one_source_in_white_noise_has_the_closed_form(bound):
         ({"noise": "gaussian", "signal": "qpsk"}, "crb-deterministic"),
         ({"noise": "gaussian:bad=10", "signal": "constant"}, "crlb-nonuniform"),
         ({"noise": "alpha-stable"}, "crb-heavy-tailed"),
+        ({"noise": "alpha-stable:alpha=0.4"}, "crlb"),
         ({"noise": "student:per=snapshot"}, "crlb"),
     ],
 )
 def test_the_bound_that_fits_the_noise_is_chosen(settings, name):
     assert rd.bound(snr=0, trials=1, **settings)[0]["bound"] == name
+
+
+@pytest.mark.parametrize("name", ["crlb", "crb-stochastic", "crb-uncorrelated"])
+def test_a_bound_is_right_or_absent(name, rng):
+    noises = ["gaussian", "gaussian:rho=0.999", "gaussian:bad=1e20"]
+    noises += ["mixture:speckle=1e30", "alpha-stable:alpha=0.3"] * (name != "crb-stochastic")
+    given = []
+    for _ in range(25):
+        doas = rng.uniform(1, 100) + 10 ** rng.uniform(-6, 1.3) * np.arange(rng.integers(1, 4))
+        scene = {"array": "ula:5", "snr": rng.uniform(-60, 200), "noise": str(rng.choice(noises))}
+        truth = rd.simulate(doas=doas, snapshots=2, **scene).truth
+        try:
+            variances = create("bound", name).covariance(truth).diagonal()
+        except rd.NotApplicable:
+            continue
+        given.append(variances / exactly(name, truth))
+    assert len(given) >= 5
+    np.testing.assert_allclose(np.concatenate(given), 1, rtol=1e-2)
+
+
+@pytest.mark.parametrize("name", ["crlb", "crb-stochastic", "crb-uncorrelated"])
+@pytest.mark.parametrize("scene", [{"snr": 120}, {"doas": [60, 61, 62, 63], "snr": 80}], ids=str)
+def test_a_hard_but_real_scene_has_its_bound(name, scene):
+    truth = rd.simulate(noise="gaussian", snapshots=4, **scene).truth
+    variances = create("bound", name).covariance(truth).diagonal()
+    np.testing.assert_allclose(variances, exactly(name, truth), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", [e.name for e in registry().of_kind("bound")])
+@pytest.mark.parametrize(
+    "noise", ["gaussian", "gaussian:rho=0.5", "student", "generalised-gaussian"]
+)
+def test_no_bound_depends_on_the_unit_of_the_data(name, noise):
+    usual, *others = (
+        rd.bound(noise=f"{noise}:power={power}", bound=name, snr=10, trials=1)[0]["bound_deg"]
+        for power in (1, 1e-250, 1e250)
+    )
+    assert others == [usual and pytest.approx(usual, rel=1e-9)] * 2
 
 
 def test_the_bound_with_elevation_is_along_the_great_circle():

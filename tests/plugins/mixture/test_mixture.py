@@ -105,3 +105,25 @@ def test_the_default_stops_early_in_mild_noise_and_late_in_heavy_clutter():
         np.testing.assert_allclose(explicit.doas_deg, found.doas_deg[0])
     assert steps[0] < 10 < 20 < steps[1]
     assert rd.estimate(x[0], "ula:8", 2, "ecme:iterations=60").iterations == 60
+
+
+def test_stop_names_the_rule_whatever_else_is_given():
+    x = rd.simulate().x
+    plain = rd.estimate(x, ULA, 2, "ecme").iterations
+    steps = {
+        "stop=noise-floor:iterations=500": plain,
+        "stop=iterations": 60,
+        "stop=iterations:iterations=90": 90,
+        "stop=tolerance:tolerance=1": 1,
+    }
+    assert {spec: rd.estimate(x, ULA, 2, f"ecme:{spec}").iterations for spec in steps} == steps
+
+
+@pytest.mark.parametrize(
+    ("scenario", "scene", "most"),
+    [("paper", {"snr": -2}, 0.14), ("clutter", {"snr": 2}, 0.09)],
+)
+def test_its_start_tells_clutter_from_a_source(scenario, scene, most):
+    """A least-squares start takes the clutter in a quarter of these trials."""
+    (record,) = rd.compare("ecme:iterations=1", scenario, trials=300, jobs=1, **scene).records
+    assert record["gross_share"] < most

@@ -1,9 +1,12 @@
 import csv
 import io
+import json
 
+import numpy as np
 import pytest
 
 import robustdoa as rd
+from helpers import shell
 from robustdoa.report.formats import number
 
 NASTY = "=[red]<b>_$\\x{|&%$"
@@ -61,3 +64,41 @@ def test_a_wide_table_moves_its_sweep_into_headings():
     assert all(text in table for text in ("tyler:finder=dml", "snr=3.33333,", "noise.alpha=1.2"))
     marked = rd.compare("tyler:finder=dml,dml:smoothing=1", sweep=sweep, **settings).text()
     assert "tyler:finder=dml =" in marked
+
+
+def said(result):
+    return " ".join(result.text().split())
+
+
+def test_the_table_says_what_it_ran():
+    def mine(x, problem):
+        return np.radians([41, 71])
+
+    methods = ["ecme", "ecme:stop=iterations", "flom", "lp", "flom:finder=dml", mine]
+    result = rd.compare(methods, snr=10, trials=3, jobs=1)
+    assert [record["batched"] for record in result.records] == [True] * 5 + [False]
+    assert "ecme: stops at the noise floor" in said(result)
+    assert "flom, lp: directions by root-MUSIC" in said(result)
+    assert "one trial a call, which is slower, for mine." in said(result)
+    assert json.loads(result.text("json"))["remarks"] == result.remarks
+
+
+def test_false_sources_are_counted():
+    result = rd.compare("dml", sources=5, snr=0, trials=3, jobs=1)
+    assert result.records[0]["false_sources"] == 3
+    assert "dml reported 3 false sources a trial" in said(result)
+
+
+def test_an_rmse_that_a_few_trials_make_is_remarked():
+    def slips(x, problem):
+        return np.radians(problem.rng().normal([40, 70]) + 30 * (problem.trial == 7))
+
+    methods = {"slips": slips, "even": lambda x, p: np.radians(p.rng().normal([40, 70]))}
+    result = rd.compare(methods, snr=10, trials=100, jobs=1)
+    assert ["few trials" in record["note"] for record in result.records] == [True, False]
+    assert "slips: A few trials make most of the RMSE" in said(result)
+
+
+@pytest.mark.parametrize("format", ["markdown", "latex"])
+def test_redirected_text_is_utf_8_on_a_legacy_console(folder, format):
+    assert "±" in shell("report", folder, "--format", format, PYTHONIOENCODING="cp1252").out

@@ -1,8 +1,8 @@
 import errno
-import itertools
 import signal
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
 
@@ -11,30 +11,22 @@ import pytest
 
 import robustdoa as rd
 from helpers import shell, untimed
-from robustdoa.study.scenes import methods
+from robustdoa.study.scenes import fingerprints
 
 STUDY = {"snr": [0, 10], "trials": 30, "jobs": 1}
 SLOW = ("compare", "--methods", "lp,music", "--snr", "0/10", "--trials", 400, "--format", "json")
 RERUN = pytest.mark.filterwarnings("ignore:The code behind")
 
 
-def counting(calls):
-    def counted(x, problem):
-        next(calls)
+def test_only_what_is_new_is_computed(tmp_path):
+    def mine(x, problem):
         return rd.estimate(x, problem.array, problem.sources, "esprit")
 
-    return counted
-
-
-def test_only_what_is_new_is_computed(tmp_path):
-    calls = itertools.count()
-    rd.compare([counting(calls)], out=tmp_path, **STUDY)
-    grown = rd.compare(
-        [counting(calls), "ecme:iterations=3"], out=tmp_path, **STUDY | {"trials": 120}
-    )
-    assert next(calls) == 2 * 120
-    fresh = rd.compare([counting(calls), "ecme:iterations=3"], **STUDY | {"trials": 120})
-    assert untimed(grown.records) == untimed(fresh.records)
+    work, larger = [], STUDY | {"trials": 120}
+    rd.compare([mine], out=tmp_path, **STUDY)
+    grown = rd.compare([mine, "sign"], out=tmp_path, progress=lambda _, n: work.append(n), **larger)
+    assert set(work) == {2 * (90 + 90 + 120)}  # the truth, mine and sign, at two points
+    assert untimed(grown.records) == untimed(rd.compare([mine, "sign"], **larger).records)
     assert rd.load_study(tmp_path).records == grown.records
 
 
@@ -96,6 +88,7 @@ def unbroken():
     return untimed(shell(*SLOW, "--jobs", 1).json()["results"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes_to_the_same_numbers(tmp_path, stop, unbroken):
     command = [sys.executable, "-m", "robustdoa", *map(str, SLOW), "--jobs", "1", "--out", tmp_path]
@@ -143,7 +136,7 @@ def test_a_damaged_block_is_computed_again(tmp_path):
     ("edit", "settings", "message"),
     [
         (None, {"seed": 1}, "another study: its seed is 0"),
-        (None, {"snapshots": [20, 30]}, "another study: its sweep"),
+        (None, {"separation": [20, 30]}, "another study: its sweep"),
         (lambda text: text.replace('"format": 1', '"format": 2'), {}, "newer format 2"),
         (lambda text: text[:40], {}, "damaged"),
         (lambda text: text.replace('"key": "', '"key": "../'), {}, "damaged"),
@@ -167,12 +160,99 @@ def test_a_folder_of_other_files_is_refused(tmp_path):
 
 
 def test_a_changed_built_in_is_run_again_and_no_other(tmp_path, monkeypatch):
-    before = rd.compare("music,ecme:iterations=2", out=tmp_path, **STUDY)
-    digest = methods._source_digest
+    before = rd.compare("music,sage:iterations=2", out=tmp_path, **STUDY)
+    digest = fingerprints._source_digest
     monkeypatch.setattr(
-        methods, "_source_digest", lambda name: digest(name) + "*" * ("mixture" in name)
+        fingerprints, "_source_digest", lambda name: digest(name) + "*" * ("likelihood" in name)
     )
-    with pytest.warns(rd.DoaWarning, match="The code behind ecme:iterations=2 has changed"):
-        after = rd.compare("music,ecme:iterations=2", out=tmp_path, **STUDY)
+    with pytest.warns(rd.DoaWarning, match="The code behind sage:iterations=2 has changed"):
+        after = rd.compare("music,sage:iterations=2", out=tmp_path, **STUDY)
     assert after.records[0]["ms_per_trial"] == before.records[0]["ms_per_trial"]
     assert len(list(tmp_path.glob("trials/*"))) == 2 * (3 + 1)
+
+
+@RERUN
+def test_rows_of_an_older_version_are_marked_and_not_ranked(tmp_path):
+    for offset, snr in [(3, [0, 10]), (1, [10, 20])]:
+        methods = {"mine": partial(off_by, offset), "music": "music"}
+        rd.compare(methods, out=tmp_path, **STUDY | {"snr": snr})
+    study = rd.load_study(tmp_path)
+    assert [r["outdated"] for r in study.records] == [True] + [False] * 5
+    old = study.records[0]
+    assert (old["standing"], old["bias_deg_1"]) == (None, pytest.approx(3))
+    assert "older version of the method mine" in old["note"]
+    assert study.text().count("mine (old)") == 1
+    study.plot(tmp_path / "plot.svg")
+    assert "mine (old)" in (tmp_path / "plot.svg").read_text()
+
+
+class Scaled(rd.NoiseModel):
+    def __init__(self, size):
+        self.size = size
+
+    def draw(self, array, snapshots, rng):
+        samples = self.size * rd.numerics.complex_normal(rng, array.sensors, snapshots)
+        return rd.NoiseDraw(samples, variances=self.size**2)
+
+
+def test_a_changed_noise_is_run_again_and_older_rows_keep_their_own_truth(tmp_path):
+    first = rd.compare("music,sign", noise=Scaled(1), out=tmp_path, **STUDY).records
+    with pytest.warns(rd.DoaWarning, match="code behind Scaled has changed"):
+        rd.compare("music", noise=Scaled(0.1), out=tmp_path, **STUDY)
+    music, sign = rd.load_study(tmp_path).records[:2]
+    assert music["rmse_deg"] == pytest.approx(first[0]["rmse_deg"] / 10, rel=0.2)
+    assert (sign["rmse_deg"], sign["bound_deg"]) == (first[1]["rmse_deg"], first[1]["bound_deg"])
+    assert "older version of the noise" in sign["note"]
+
+
+def test_what_has_no_hash_is_run_again_with_a_note(tmp_path):
+    lock, offsets = threading.Lock(), iter([1] * 60 + [2] * 60)
+
+    def locked(x, problem):
+        with lock:
+            return off_by(next(offsets), x, problem)
+
+    rd.compare([locked], out=tmp_path, **STUDY)
+    with pytest.warns(rd.DoaWarning, match="locked is run again.*no hash.*lock"):
+        record = rd.compare([locked], out=tmp_path, **STUDY).records[0]
+    assert (record["bias_deg_1"], "no hash" in record["note"]) == (pytest.approx(2), True)
+
+
+@pytest.mark.parametrize(
+    ("one", "several"),
+    [
+        ({"snr": 5}, {"snr": [5, 20]}),
+        ({"snr": [0, 5]}, {"snr": [0, 5], "snapshots": [20, 50]}),
+        (
+            {"snr": 5, "noise": "student:dof=4"},
+            {"snr": 5, "noise": "student", "sweep": {"noise.dof": [2, 4]}},
+        ),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_fixed_setting_and_a_sweep_over_it_are_one_study(tmp_path, one, several, order):
+    work, study = [], {"methods": "esprit", "trials": 4, "jobs": 1}
+    for settings in (one, several)[::order]:
+        rd.compare(out=tmp_path, progress=lambda _, n: work.append(n), **study, **settings)
+    fresh = rd.compare(**study, **several).records
+    assert untimed(rd.load_study(tmp_path).records) == untimed(fresh)
+    assert work[-1] == (2 * 4 * len(fresh) // 2 if order == 1 else 0)
+
+
+def test_a_block_may_lack_new_fields_or_have_unknown_ones(tmp_path):
+    before = rd.compare("music", out=tmp_path, **STUDY).records
+    for path in tmp_path.glob("trials/*/*.npz"):
+        with np.load(path) as saved:
+            fields = {name: saved[name] for name in saved if name != "batched"}
+        np.savez(path, **fields, later=1)
+    assert rd.load_study(tmp_path).records == [record | {"batched": None} for record in before]
+
+
+def test_a_file_system_without_locks_serves_with_a_warning(tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    (tmp_path / ".lock").touch()  # as a killed run would leave it
+    with pytest.warns(rd.DoaWarning, match="cannot lock"):
+        assert rd.compare("music", out=tmp_path, **STUDY).records[0]["status"] == "ok"

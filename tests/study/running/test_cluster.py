@@ -2,23 +2,24 @@
 
 import json
 import os
-import pickle
 import socket
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import psutil
 import pytest
 from distributed import Client
 
 import robustdoa as rd
 from helpers import untimed
 from robustdoa.registry.entries import Origin
-from robustdoa.registry.plugin_files import run_file
-from robustdoa.study.running.worker_plugins import Payload
+from robustdoa.study.api import prepare
+from robustdoa.study.running.runner import Execution, run
 from robustdoa_subspace import Music
+
+pytestmark = pytest.mark.slow
 
 LOOPBACK = "127.0.0.1"
 STUDY = {"methods": "lp:iterations=10,music", "snr": [0, 10], "trials": 800}
@@ -75,7 +76,7 @@ def test_a_function_travels_and_a_missing_plugin_is_named(cluster, own_registry)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
-    monkeypatch.setattr("robustdoa.study.running.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("robustdoa.workers.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as unanswered:
         unanswered.bind((LOOPBACK, 0))
         address = f"tcp://{LOOPBACK}:{unanswered.getsockname()[1]}"
@@ -100,10 +101,30 @@ def test_a_lost_scheduler_is_one_message_and_the_study_resumes(cluster, tmp_path
     assert untimed(resumed) == untimed(rd.compare(jobs=1, **STUDY).records)
 
 
-def test_threads_wait_for_a_plugin_file_that_is_still_running(tmp_path, monkeypatch):
-    source = b"import time\ntime.sleep(0.2)\nclass Late: pass\n"
-    module = run_file(str(tmp_path / "late.py"), source)
-    payload = Payload([(module.__file__, source)], pickle.dumps(module.Late))
-    monkeypatch.delitem(sys.modules, module.__name__)
-    with ThreadPoolExecutor(4) as threads:
-        assert {cls.__name__ for cls in threads.map(Payload.open, [payload] * 4)} == {"Late"}
+def test_only_the_method_at_fault_is_blamed_and_no_worker_is_lost(cluster):
+    address, processes = cluster
+    methods = {
+        "music": "music",
+        "dies": lambda x, problem: os.abort(),
+        "hangs": lambda x, problem: time.sleep(600),
+    }
+    study = {"snr": [0, 10], "trials": 1}
+    records = rd.compare(methods, scheduler=address, time_limit=0.5, **study).records
+    assert [record["failed"] for record in records] == [0, 1, 1] * 2
+    assert records[0]["rmse_deg"] == rd.compare("music", jobs=1, **study).records[0]["rmse_deg"]
+    assert [process.poll() for process in processes] == [None] * 3
+
+
+def test_an_interrupted_run_names_the_method_and_frees_the_cluster(cluster):
+    address, processes = cluster
+
+    def interrupt(activities):
+        if "hangs" in dict(activities):
+            raise KeyboardInterrupt
+
+    execution = Execution(scheduler=address, watch=interrupt)
+    settings = {"methods": {"hangs": lambda x, problem: time.sleep(600)}, "snr": 10, "trials": 1}
+    with pytest.raises(KeyboardInterrupt) as stop:
+        run(prepare("paper", settings, execution), execution)
+    assert "hangs" in stop.value.__notes__[0]
+    assert [psutil.Process(worker.pid).children() for worker in processes[:2]] == [[], []]

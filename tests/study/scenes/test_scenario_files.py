@@ -76,3 +76,11 @@ def test_an_error_names_the_file_the_key_and_the_cure(compare, content, message)
     refusal = compare(content).refusal()
     assert "scene.toml: " in refusal
     assert message in refusal
+
+
+def test_an_error_names_the_file_only_if_the_file_causes_it(cli, tmp_path):
+    (sound := tmp_path / "sound.toml").write_text("snr = 5")
+    (faulty := tmp_path / "faulty.toml").write_text("doas = [40, 200]")
+    for flag in (["--methods", "emce"], ["--noise", "gausian"], ["--doas", "40/200"]):
+        assert "sound.toml" not in cli("compare", "--scenario", sound, *flag).refusal()
+    assert "faulty.toml: A source" in cli("compare", "--scenario", faulty, "--snr", 0).refusal()

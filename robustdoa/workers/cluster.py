@@ -1,10 +1,13 @@
-"""Runs tasks on a Dask cluster. Only seeds and settings travel; workers draw their own data."""
+"""A pool on a Dask cluster. Plugins run in children of its workers, so none can kill a worker."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
 import logging
+import queue
+import threading
+import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
@@ -13,15 +16,22 @@ from robustdoa.errors import InputError, describe
 from robustdoa.estimation.plans import method_name
 from robustdoa.model.interfaces import FunctionEstimator
 from robustdoa.registry.entries import normalise, registry
-from robustdoa.study.running.pools import Pool
-from robustdoa.study.running.tasks import Outcome, Task
-from robustdoa.study.running.worker_plugins import Payload, execute_payload
 from robustdoa.version import __version__
+from robustdoa.workers.payload import Payload
+from robustdoa.workers.pools import Pool, Sandboxes, Work
+from robustdoa.workers.process import Lost
+from robustdoa.workers.sandbox import Activity, Sandbox, Subject
 
 CONNECT_SECONDS = 5
+ABANDONED_SECONDS = 60
+"""A worker closes the sandboxes of a run that has left them idle this long."""
 
-Requirement = tuple[str, tuple[str, str] | None, Payload]
+Requirement = tuple[str, tuple[str, str] | None, Payload[Any]]
 """A plugin's name, its place in the registry if it is installed, and the plugin itself."""
+
+# On a worker: the sandboxes of each run.
+_runs: dict[str, Sandboxes] = {}
+_runs_lock = threading.Lock()
 
 
 class Cluster(Pool):
@@ -41,9 +51,9 @@ class Cluster(Pool):
                 f"No Dask scheduler answers at {address} ({describe(error)}). "
                 "Check the address, and that `dask scheduler` runs there."
             ) from None
-        self._address, self._killed = address, distributed.KilledWorker
-        self._finished = distributed.as_completed(loop=self._client.loop)
-        self._tasks: dict[Any, Task] = {}
+        self._address, self._killed, self._run = address, distributed.KilledWorker, uuid.uuid4().hex
+        self._pending: set[Any] = set()  # Dask cancels a task whose future nobody holds
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # The client logs tracebacks of its own while it tries to reconnect.
         self._log = logging.getLogger("distributed.client")
         self._log_level = self._log.level
@@ -56,32 +66,44 @@ class Cluster(Pool):
             self.close()
             raise
 
-    @property
-    def capacity(self) -> int:
-        return 3 * self._threads
-
-    def submit(self, task: Task) -> None:
-        payload = Payload.of_task(task)
+    def submit(self, work: Work, task: object) -> None:
         with self._watching():
-            future = self._client.submit(execute_payload, payload, pure=False)
-        self._tasks[future] = task
-        self._finished.add(future)
+            future = self._client.submit(_run_task, self._run, work, task, pure=False)
+        self._pending.add(future)
+        future.add_done_callback(self._done.put)
 
-    def next_done(self) -> tuple[Task, Outcome | None]:
+    def next_result(self, timeout: float) -> Any:
         with self._watching():
-            future = next(self._finished)
-            task = self._tasks.pop(future)
             try:
-                outcome: Outcome = future.result()
-            except self._killed:
-                return task, None
+                future = self._done.get(timeout=timeout)
+            except queue.Empty:
+                if self._client.status == "closed":
+                    raise CancelledError from None
+                return None
+            self._pending.discard(future)
+            result = future.result()
             self._count_threads()
-        return task, outcome
+        return result
+
+    def activities(self) -> list[Activity]:
+        return [each for reply in self._ask_workers(_activities) for each in reply]
 
     def close(self) -> None:
+        with contextlib.suppress(Exception, asyncio.CancelledError):
+            if self._client.status == "running":
+                self._client.cancel(list(self._pending))
+        self._ask_workers(_end_run)
         with contextlib.suppress(OSError):
             self._client.close()
         self._log.setLevel(self._log_level)
+
+    def _ask_workers(self, function: Any) -> list[Any]:
+        """The replies of the workers that answer soon."""
+        with contextlib.suppress(Exception, asyncio.CancelledError):
+            if self._client.status == "running":
+                options = {"on_error": "ignore", "callback_timeout": CONNECT_SECONDS}
+                return list(self._client.run(function, self._run, **options).values())
+        return []
 
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
@@ -90,6 +112,11 @@ class Cluster(Pool):
             yield
         except InputError:
             raise
+        except self._killed:
+            raise InputError(
+                f"Workers of {self._address} keep dying, and no plugin runs in their processes. "
+                "Check their memory limits and logs; with --out, the same command then resumes."
+            ) from None
         except (Exception, asyncio.CancelledError) as error:
             lost = isinstance(error, CancelledError | asyncio.CancelledError | OSError)
             if not lost and self._client.status == "running":
@@ -100,7 +127,7 @@ class Cluster(Pool):
             ) from None
 
     def _count_threads(self) -> None:
-        self._threads = max(1, int(sum(self._client.nthreads().values())))
+        self.capacity = 3 * max(1, int(sum(self._client.nthreads().values())))
 
     def _check_workers(self, plugins: Sequence[object]) -> None:
         try:
@@ -110,7 +137,7 @@ class Cluster(Pool):
                 f"The scheduler at {self._address} has no worker. "
                 f"Start some with `dask worker {self._address}`."
             ) from None
-        needs = [_requirement(plugin) for plugin in plugins]
+        needs = Subject.of("check", [_requirement(plugin) for plugin in plugins])
         replies = self._client.run(_worker_fault, __version__, needs, on_error="return")
         for worker, reply in sorted(replies.items()):
             if isinstance(reply, BaseException):
@@ -124,13 +151,44 @@ def _requirement(plugin: object) -> Requirement:
     installed = entry is not None and not entry.origin.is_file
     place = (entry.kind, normalise(entry.name)) if entry and installed else None
     name = method_name(plugin.function if isinstance(plugin, FunctionEstimator) else plugin)
-    return name, place, Payload.of(plugin, [plugin])
+    return name, place, Payload(plugin, [plugin])
 
 
-def _worker_fault(version: str, needs: Sequence[Requirement]) -> str:
-    """Runs on each worker."""
+# The rest runs on the workers. What `Client.run` calls must not block, or they miss heartbeats.
+
+
+def _run_task(run: str, work: Work, task: object) -> Any:
+    with _runs_lock:
+        for other in [k for k in _runs if k != run and _runs[k].idle_seconds > ABANDONED_SECONDS]:
+            _runs.pop(other).close()
+        sandboxes = _runs.setdefault(run, Sandboxes())
+    return sandboxes.run(work, task)
+
+
+def _activities(run: str) -> list[Activity]:
+    return _runs[run].activities() if run in _runs else []
+
+
+async def _end_run(run: str) -> None:
+    # It stays listed for a while, so that a task that was on its way finds it closed.
+    await asyncio.to_thread(_runs.setdefault(run, Sandboxes()).close)
+
+
+async def _worker_fault(version: str, needs: Subject[Sequence[Requirement]]) -> str:
+    def ask(_: object, sandbox: Sandbox) -> str:
+        with sandbox.running(needs) as call:
+            return str(call(_unmet, limit=None))
+
     if version != __version__:
         return f"has robustdoa {__version__}, not {version}"
+    with contextlib.closing(Sandboxes()) as sandboxes:
+        try:
+            return str(await asyncio.to_thread(sandboxes.run, ask, None))
+        except Lost as lost:
+            return f"cannot load the plugins ({lost})"
+
+
+def _unmet(needs: Sequence[Requirement]) -> str:
     for name, place, payload in needs:
         if place and place not in registry().entries:
             return f"lacks the plugin {name}"

@@ -1,0 +1,60 @@
+"""The process-wide state that a plugin may use or change without meaning harm."""
+
+from __future__ import annotations
+
+import contextlib
+import random
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robustdoa.registry.entries import is_built_in
+
+SCHEDULER_STATISTICS = Path("/proc/thread-self/schedstat")
+
+
+@contextlib.contextmanager
+def own_state(plugins: Iterable[object], seed: Sequence[int]) -> Iterator[None]:
+    """Seed the global generators, and afterwards restore them and the handling of errors."""
+    if all(map(is_built_in, plugins)):
+        yield
+        return
+    numpy_state, python_state = np.random.get_state(), random.getstate()  # noqa: NPY002
+    words = np.random.SeedSequence(seed).generate_state(4)
+    np.random.seed(words)  # noqa: NPY002
+    random.seed(words.tobytes())
+    try:
+        with np.errstate(), warnings.catch_warnings():
+            yield
+    finally:
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        random.setstate(python_state)
+
+
+def one_thread() -> contextlib.AbstractContextManager[Any]:
+    """Limits BLAS and OpenMP in a process that did not start with that limit."""
+    limits: contextlib.AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
+    return limits
+
+
+def working_clock() -> float:
+    """Seconds, less those that this thread spent waiting for a core, where the system tells."""
+    try:
+        waited = int(SCHEDULER_STATISTICS.read_bytes().split()[1]) / 1e9
+    except (OSError, IndexError, ValueError):
+        waited = 0.0
+    return time.perf_counter() - waited
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Looked for again after any import, which may have loaded a library with its own pool."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
