@@ -13,7 +13,8 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
 from robustdoa_subspace import decorrelation, incoherent
 from robustdoa_subspace.counting import Mdl
-from robustdoa_subspace.finders import FINDERS, FinderName, decompose
+from robustdoa_subspace.eigen import decompose
+from robustdoa_subspace.finders import FINDERS, FinderName
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,8 @@ class ScatterMethod(rd.BatchEstimator):
         if x.dtype != complex and not self._uses_covariance:
             x = x.astype(complex)
         # Every step is free of scale, so data are rescaled only if their squares might overflow.
-        safe = all(1e-20 < abs(first) < 1e20 for first in x[:, 0, 0].tolist())
+        sizes = list(map(abs, x[:, 0, 0].tolist()))
+        safe = min(sizes) > 1e-20 and max(sizes) < 1e20
         x, scale = (x, None) if safe else nx.unit_scale(np.asarray(x, complex))
         return self._from_scatter(self.scatter(x, problem), scale, problem)
 
@@ -71,10 +73,11 @@ class ScatterMethod(rd.BatchEstimator):
         return type(self).scatter is ScatterMethod.scatter
 
     def _from_scatter(self, r: Complex, scale: Real | None, problem: rd.Problem) -> rd.Estimate:
-        scatter = decompose(self._decorrelated(r, problem))
+        matrices = self._decorrelated(r, problem)
         problem = decorrelation.subarray_problem(problem, self.smoothing)
         name, spectrum = self.finder_name(problem), None
         finder = FINDERS[name]
+        scatter = decompose(matrices, problem.sources if finder.signal_only else None)
         if problem.details and finder.spectrum:
             units = 1.0 if scale is None or name not in ("bartlett", "capon") else scale[:, None]
             grid = nx.spectrum_grid(problem.space)

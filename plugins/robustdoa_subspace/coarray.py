@@ -12,7 +12,8 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
 from robustdoa_subspace.base import ScatterMethod
-from robustdoa_subspace.finders import FINDERS, decompose
+from robustdoa_subspace.eigen import decompose
+from robustdoa_subspace.finders import FINDERS
 from robustdoa_subspace.m_estimators import Huber, Student, Tyler
 from robustdoa_subspace.moments import Flom, Pflom, Sign
 from robustdoa_subspace.music import Music

@@ -16,7 +16,8 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
 from robustdoa_subspace import incoherent
 from robustdoa_subspace.base import require_snapshots
-from robustdoa_subspace.finders import FINDERS, decompose, noise_projector
+from robustdoa_subspace.eigen import decompose
+from robustdoa_subspace.finders import FINDERS, noise_projector
 
 FLANK = 0.45
 """CSSM also focuses this far to each side of a direction, in beams: a quarter of the lobe."""

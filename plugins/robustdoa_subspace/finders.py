@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -12,19 +11,12 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
+from robustdoa_subspace.eigen import Scatter, dominant_subspace
 
 FinderName = Literal[
     "music", "root-music", "min-norm", "esprit", "esprit-ls",
     "bartlett", "capon", "dml", "sml", "wsf"
 ]  # fmt: skip
-
-
-class Scatter(NamedTuple):
-    """Hermitian matrices (items, L, L), their rising eigenvalues, and their eigenvectors."""
-
-    matrices: Complex
-    levels: Real
-    axes: Complex
 
 
 Form = Callable[[Scatter, int], Complex]
@@ -38,16 +30,14 @@ class Finder(NamedTuple):
     """Whether the scatter must have the rank of the source count."""
     form: Form | None = None
     """Of a spectral search: the M whose a^H M a is least toward the sources."""
-
-
-def decompose(matrices: Complex) -> Scatter:
-    return Scatter(matrices, *np.linalg.eigh(matrices))
+    signal_only: bool = False
+    """Whether the eigenvectors of the signal subspace are all that it needs."""
 
 
 def noise_projector(scatter: Scatter, sources: int) -> Complex:
     """MUSIC: Schmidt, 1986."""
-    noise = scatter.axes[..., :-sources]
-    return np.asarray(noise @ nx.adjoint(noise))
+    signal = scatter.axes[..., -sources:]
+    return np.asarray(np.eye(signal.shape[-2]) - signal @ nx.adjoint(signal))
 
 
 def minimum_norm(scatter: Scatter, sources: int) -> Complex:
@@ -78,23 +68,22 @@ def esprit(scatter: Scatter, problem: rd.Problem, total: bool = True) -> Vectors
     first, second = signal[:, :-1], signal[:, 1:]
     if total:
         both = np.concatenate([first, second], axis=2)
-        phases = _rotation_phases(np.linalg.eigh(nx.adjoint(both) @ both).eigenvectors[..., :count])
+        phases = _rotation_phases(dominant_subspace(nx.adjoint(both) @ both, count))
     else:
         phases = np.angle(np.linalg.eigvals(nx.pseudo_inverse(first) @ second))
     return nx.directions_of_phases(phases, problem)
 
 
-def _rotation_phases(null: Complex) -> Real:
-    """The phases of the z with det(top + z bottom) = 0, for the halves of null (items, 2 K, K)."""
-    if null.shape == (1, 4, 2):
-        # One quadratic, p z^2 - 2 q z + r, costs a fifth of the two LAPACK calls below.
-        (a, b), (c, d), (e, f), (g, h) = null[0].tolist()
-        p, q, r = e * h - f * g, (b * g + c * f - a * h - d * e) / 2, a * d - b * c
-        if p:
-            root = cmath.sqrt(q * q - p * r)
-            return np.array([[cmath.phase((q + root) / p), cmath.phase((q - root) / p)]])
-    top, bottom = null[:, : null.shape[2]], null[:, null.shape[2] :]
-    return np.angle(np.linalg.eigvals(-np.linalg.solve(bottom, top)))
+def _rotation_phases(axes: Complex) -> Real:
+    """-arg w for the w with det(bottom - w top) = 0, from the halves of axes (items, 2 K, K)."""
+    if axes.shape[2] == 2:
+        # p w^2 - 2 q w + r = 0, which is several times faster than the two LAPACK calls below.
+        a, b, c, d, e, f, g, h = axes.ravel().tolist() if len(axes) == 1 else axes.reshape(-1, 8).T
+        p, q, r = a * d - b * c, (a * h + d * e - b * g - c * f) / 2, e * h - f * g
+        root, turn = (q * q - p * r) ** 0.5, p.conjugate()
+        return -np.angle(np.array([(q + root) * turn, (q - root) * turn]).reshape(2, -1).T)
+    top, bottom = axes[:, : axes.shape[2]], axes[:, axes.shape[2] :]
+    return -np.angle(np.linalg.eigvals(np.linalg.solve(top, bottom)))
 
 
 def weighted_subspace_fit(scatter: Scatter, problem: rd.Problem) -> Vectors:
@@ -153,13 +142,13 @@ def _minimum_norm_search(scatter: Scatter, problem: rd.Problem) -> Vectors:
 
 
 FINDERS: dict[str, Finder] = {
-    "music": _null_finder(noise_projector),
-    "root-music": _null_finder(noise_projector, rooting=True),
+    "music": _null_finder(noise_projector)._replace(signal_only=True),
+    "root-music": _null_finder(noise_projector, rooting=True)._replace(signal_only=True),
     "min-norm": _null_finder(minimum_norm)._replace(find=_minimum_norm_search),
     "capon": _null_finder(inverse),
     "bartlett": _null_finder(inverted_beam, needs_rank=False)._replace(spectrum=beam_power),
-    "esprit": Finder(esprit, needs_ula=True),
-    "esprit-ls": Finder(lambda r, p: esprit(r, p, total=False), needs_ula=True),
+    "esprit": Finder(esprit, needs_ula=True, signal_only=True),
+    "esprit-ls": Finder(lambda r, p: esprit(r, p, total=False), needs_ula=True, signal_only=True),
     "dml": Finder(deterministic_likelihood, needs_rank=False),
     "sml": Finder(stochastic_likelihood, needs_rank=False),
     "wsf": Finder(weighted_subspace_fit, needs_rank=False),

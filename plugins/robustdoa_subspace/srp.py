@@ -10,7 +10,8 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex
 from robustdoa_subspace import incoherent
-from robustdoa_subspace.finders import FINDERS, beam_power, decompose
+from robustdoa_subspace.eigen import decompose
+from robustdoa_subspace.finders import FINDERS, beam_power
 
 MOST_PEAKS = 12
 

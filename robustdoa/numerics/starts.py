@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robustdoa.geometry.directions import separation
 from robustdoa.geometry.space import SearchSpace
 from robustdoa.model.problem import Problem
 from robustdoa.numerics.iteration import choose
@@ -120,8 +121,11 @@ def _steadiest(
         alone = power(filters @ x) / power(filters).sum(axis=2, keepdims=True)
         order = (weights * np.log1p(alone / (left[:, None] + TINY))).sum(axis=2).argsort(axis=1)
         kept = np.take_along_axis(kept, order[:, 1:, None], axis=1)
-        kept = refine_directions(quiet, kept, space, 1e-3)
-    return kept
+        kept = refine_directions(quiet, kept, space, 1e-2)
+    # Where the choice confirms the first fit, that stands: it made use of more of the data.
+    apart = separation(kept[:, :, None], directions[:, None])
+    same = np.maximum(apart.min(axis=1), apart.min(axis=2)).max(axis=1) < space.beam / 2
+    return choose(same, directions, kept)
 
 
 def _weights_down(sizes: Real, quantile: float) -> Real:

@@ -205,3 +205,13 @@ def test_counts_sources_among_outliers(counter, rng):
     np.testing.assert_allclose(found.doas_deg[3], [40, 80, np.nan], atol=0.5)
     assert (rd.estimate(x, ULA, "aic", "tyler").sources >= found.sources).all()
     assert rd.estimate(x[2], ULA, "mdl:scatter=sample", "music").sources > 1
+
+
+@pytest.mark.parametrize("method", ["music", "root-music", "esprit"])
+def test_a_large_batch_gives_each_item_s_own_answer(method, rng):
+    """It finds the signal subspace by iteration, or by LAPACK where that is not certain."""
+    parts = [scene(rng, ULA, (50, 100), noise=noise, items=(12,)) for noise in (1e-3, 0.3, 3)]
+    x = np.concatenate(parts)
+    x[::7, 0] = 0
+    alone = [rd.estimate(item, ULA, 2, method).doas_deg for item in x]
+    np.testing.assert_allclose(rd.estimate(x, ULA, 2, method).doas_deg, alone, atol=1e-6, rtol=0)
