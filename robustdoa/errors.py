@@ -4,15 +4,31 @@ from __future__ import annotations
 
 import difflib
 import logging
+import re
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from pathlib import Path
 
 log = logging.getLogger("robustdoa")
 """Carries the tracebacks of plugins, at the level DEBUG."""
 
+on_command_line = ContextVar("on_command_line", default=False)
+# The flags that Python has as keywords, with any example of a value.
+_FLAG = re.compile(
+    r"(?<![\w/\\'\"-])--(?:(?P<switch>iq|conjugate|remove-dc|drop-invalid)|(?P<name>array|band"
+    r"|channels|elevation|fft|frame|frequency|hop|out|rate|reader|scheduler|sector|sensor-axis"
+    r"|snapshot-axis|speed|variable)"
+    r"(?: (?P<value>[\w.]*[\d:](?:[\w.:=]*\w)?|(?<=reader )\w+(?=\.)))?)(?![\w-]|\.\w)"
+)
 
-class InputError(ValueError):
+
+class _Message(Exception):
+    def __str__(self) -> str:
+        return in_callers_words(super().__str__())
+
+
+class InputError(_Message, ValueError):
     """Input that the user can mend. The message names the cause and the cure."""
 
 
@@ -20,12 +36,28 @@ class NotApplicable(InputError):
     """A method or bound does not suit this array, noise or amount of data."""
 
 
-class DoaWarning(UserWarning):
+class DoaWarning(_Message, UserWarning):
     """The result stands, but there is a reason to doubt it."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, DoaWarning, stacklevel=3)
+def warn(message: str, stacklevel: int = 3) -> None:
+    warnings.warn(message, DoaWarning, stacklevel=stacklevel)
+
+
+def in_callers_words(message: str) -> str:
+    """Messages are written with flags. In Python, `--frame 4096` reads `frame=4096`."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        name, value = (flag["switch"] or flag["name"]).replace("-", "_"), flag["value"] or ""
+        quoted = value if re.fullmatch(r"[\d.]*", value) else f'"{value}"'
+        return f"{name}={'True' if flag['switch'] else quoted}"
+
+    return message if on_command_line.get() else _FLAG.sub(keyword, message)
+
+
+def either(command_line: str, python: str) -> str:
+    """For a cure that differs by more than the spelling of a flag."""
+    return command_line if on_command_line.get() else python
 
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:

@@ -11,6 +11,8 @@ from robustdoa.errors import InputError
 
 __all__ = ["require_memory"]
 
+BYTES_A_SAMPLE = 96
+"""For one estimate: the raw samples, their conversion, and an estimator's working copies."""
 MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For each version: its folder, its limit, its use, and the prefix of its statistics.
 _CGROUP_FILES = {

@@ -21,6 +21,7 @@ MOVED = {
     "robustdoa.numerics.grid": "robustdoa.geometry.grid",
     "robustdoa.numerics.space": "robustdoa.geometry.space",
     "robustdoa.problem": "robustdoa.model.problem",
+    "robustdoa.recordings.bearings": "robustdoa.recordings.bearings.views",
     "robustdoa.results": "robustdoa.model.results",
     "robustdoa.study.blocks": "robustdoa.study.results.blocks",
     "robustdoa.study.comparison": "robustdoa.study.results.comparison",

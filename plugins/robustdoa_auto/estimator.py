@@ -34,8 +34,8 @@ class Auto(rd.BatchEstimator):
 
     def check_wideband(self, problem: rd.Problem, windows: int) -> None:
         """One source dominates most time-frequency points, so sources may outnumber sensors."""
-        if problem.sources > wideband.MOST_SOURCES:
-            raise rd.NotApplicable(f"It finds at most {wideband.MOST_SOURCES} wideband sources.")
+        if problem.sources > (most := nx.WidebandSpace.MOST_SOURCES):
+            raise rd.NotApplicable(f"It finds at most {most} wideband sources.")
 
     def estimate_wideband(self, x: Complex, problems: Sequence[rd.Problem]) -> rd.Estimate:
         return wideband.estimate(x, problems)

@@ -13,15 +13,15 @@ from robustdoa_subspace import incoherent
 from robustdoa_subspace.eigen import decompose
 from robustdoa_subspace.finders import FINDERS, beam_power
 
-MOST_PEAKS = 12
-
 
 class SrpPhat(rd.BatchEstimator):
     """SRP-PHAT: a beamformer on phases alone, summed over frequency (DiBiase, 2000)."""
 
     def check_wideband(self, problem: rd.Problem, windows: int) -> None:
         """A sum over frequency can have more peaks than there are sensors."""
-        if problem.sources > (most := max(MOST_PEAKS, problem.array.sensors - 1)):
+        if problem.sources > (
+            most := max(nx.WidebandSpace.MOST_SOURCES, problem.array.sensors - 1)
+        ):
             raise rd.NotApplicable(f"It finds at most {most} wideband sources.")
 
     def estimate_batch(self, x: Complex, problem: rd.Problem) -> rd.Estimate:

@@ -27,7 +27,7 @@ from robustdoa.cli import (
     scenarios,
     simulate,
 )
-from robustdoa.errors import DoaWarning, InputError
+from robustdoa.errors import DoaWarning, InputError, on_command_line
 from robustdoa.version import __version__
 
 app = typer.Typer(
@@ -73,6 +73,7 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. What a user can mend is one message and 2."""
     log, handler = logging.getLogger("robustdoa"), logging.StreamHandler()
     log.addHandler(handler)
+    before = on_command_line.set(True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DoaWarning)
@@ -88,6 +89,7 @@ def run(arguments: Sequence[str]) -> int:
         print(f"Error: {_message(error)}", file=sys.stderr)
         return 2
     finally:
+        on_command_line.reset(before)
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
     return 0

@@ -23,7 +23,21 @@ def bound(
     debug: flags.Debug = False,
 ) -> None:
     """Print the Cramér-Rao bound for a scene."""
-    given = flags.scene_settings(locals())
+    given = flags.SceneFlags(
+        array=array,
+        doas=doas,
+        elevations=elevations,
+        snapshots=snapshots,
+        noise=noise,
+        snr=snr,
+        seed=seed,
+        sweep=sweep,
+        trials=trials,
+        bound=bound,
+        sector=sector,
+        elevation=elevation,
+        pairs=settings,
+    ).settings()
     from robustdoa.errors import NotApplicable
     from robustdoa.report.formats import to_csv, to_json
     from robustdoa.study import api

@@ -36,14 +36,27 @@ def calibrate(
     debug: flags.Debug = False,
 ) -> None:
     """Measure each receiver's gain and phase, for --calibration."""
-    opening = recording_flags.opening(locals())
     import numpy as np
 
-    from robustdoa.recordings.opening import open_recording
+    from robustdoa.recordings.bearings.views import Orientation
+    from robustdoa.recordings.opening import open_files
     from robustdoa.recordings.radio import calibration
-    from robustdoa.report.formats import Table, number
+    from robustdoa.recordings.settings import Opening
+    from robustdoa.report.formats import Table, plus_minus
     from robustdoa.report.saving import check_destination
 
+    opening = Opening(
+        reader=reader,
+        variable=variable,
+        sensor_axis=sensor_axis,
+        snapshot_axis=snapshot_axis,
+        channels=channels,
+        frequency=frequency,
+        rate=rate,
+        speed=speed,
+        conjugate=conjugate,
+        iq=iq,
+    )
     if splitter == (truth is not None):
         raise InputError("Give either --splitter, or a beacon's direction with --truth.")
     check_destination(out, calibration.SUFFIXES)
@@ -53,8 +66,8 @@ def calibrate(
     ):
         raise InputError(f"{out} exists and is no calibration. Choose another name for --out.")
     with terminal.working(plugin, debug):
-        recording = open_recording(files, array, **opening)
-        beacon = recording_flags.compass(heading, recording).truth(truth)
+        recording = open_files(files, array, opening)
+        beacon = Orientation(heading=heading).compass(recording).truth(truth)
         if beacon is not None and beacon.sources != 1:
             raise InputError("--truth takes the direction of one beacon.")
         found = calibration.calibrate(
@@ -73,7 +86,7 @@ def calibrate(
     notes = [
         f"One wave explains {found.explained:.1%} of the correlation, "
         f"at an SNR of {found.snr_db:.0f} dB.",
-        f"Noise leaves each phase within ±{number(1.96 * found.phase_error_deg, 2)} degrees (95%).",
+        f"Noise leaves each phase within {plus_minus(found.phase_error_deg)} degrees (95%).",
         f"Wrote {out}. Use it with --calibration.",
     ]
     terminal.show(Table(["sensor", "gain (dB)", "phase (degrees)"], [rows], notes=notes))

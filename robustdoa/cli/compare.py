@@ -39,7 +39,23 @@ def compare(
     debug: flags.Debug = False,
 ) -> None:
     """Set methods against each other on the same simulated trials."""
-    given = flags.scene_settings(locals())
+    given = flags.SceneFlags(
+        array=array,
+        doas=doas,
+        elevations=elevations,
+        snapshots=snapshots,
+        noise=noise,
+        snr=snr,
+        seed=seed,
+        sweep=sweep,
+        trials=trials,
+        bound=bound,
+        sector=sector,
+        elevation=elevation,
+        methods=methods,
+        sources=sources,
+        pairs=settings,
+    ).settings()
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.saving import check_destination
     from robustdoa.study import api

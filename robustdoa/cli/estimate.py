@@ -3,19 +3,13 @@ from __future__ import annotations
 import contextlib
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from robustdoa.cli import flags, recording_flags, terminal
 from robustdoa.cli.flags import text
-from robustdoa.errors import InputError, NotApplicable, warn
 from robustdoa.notation import units
-
-if TYPE_CHECKING:
-    from robustdoa.model.results import Estimate
-    from robustdoa.recordings.bearings import Bearings
-    from robustdoa.recordings.recording import Recording
 
 
 def estimate(
@@ -67,93 +61,63 @@ def estimate(
     debug: flags.Debug = False,
 ) -> None:
     """Find the directions of the sources in a recording."""
-    opening = recording_flags.opening(locals())
+    from robustdoa.cli import estimating, live
     from robustdoa.estimation.plans import resolve_estimator
-    from robustdoa.model.problem import search_region
-    from robustdoa.recordings import bearings
-    from robustdoa.recordings.opening import open_recording
+    from robustdoa.recordings.bearings import plots, records, tables, views
+    from robustdoa.recordings.settings import Opening, Search
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.saving import check_destination
     from robustdoa.study.scenes.methods import labelled
 
-    live, band_hz = files == [Path("-")], None if band is None else units.band(band)
-    search: dict[str, Any] = {
-        "elevation": None if elevation is None else units.limits(elevation, "--elevation")
-    }
-    if covariance is not None:
-        if live or (band, frame, hop) != (None, None, None):
-            raise InputError(
-                "--covariance takes a file of matrices, with no --band, --frame or --hop."
-            )
-        opening = {"sensor_axis": -2, "snapshot_axis": -1} | opening
+    request = estimating.Request(
+        array=array,
+        sources=sources,
+        methods=list(labelled(method or "auto")),
+        opening=Opening(
+            reader=reader,
+            variable=variable,
+            sensor_axis=sensor_axis,
+            snapshot_axis=snapshot_axis,
+            channels=channels,
+            frequency=frequency,
+            rate=rate,
+            speed=speed,
+            calibration=calibration,
+            conjugate=conjugate,
+            remove_dc=remove_dc,
+            iq=iq,
+        ),
+        search=Search(
+            elevation=None if elevation is None else units.limits(elevation, "--elevation"),
+            band=None if band is None else units.band(band),
+            frame=frame,
+            hop=hop,
+            drop_invalid=drop_invalid,
+            details=bool(plot),
+        ),
+        orientation=views.Orientation(angles, heading),
+        sector=sector,
+        truth=truth,
+        covariance=covariance,
+    )
     if plot:
         check_destination(plot, SUFFIXES)
-
-    def presented(recording: Recording, found: dict[str, Estimate], clock: Any) -> Bearings:
-        about, notes = bearings.describe(recording, band_hz, frame, next(iter(found)))
-        region = search_region(recording.layout.array, search["sector"], search["elevation"])
-        view = recording_flags.view(angles, heading, recording)
-        return bearings.Bearings(found, region, about, notes, view, known, clock)
-
     with terminal.working(plugin, debug) as output:
-        methods = list(labelled(method or "auto"))
-        for spec in methods:
+        for spec in request.methods:
             resolve_estimator(spec)
-        recording = None if live else open_recording(files, array, **opening)
-        compass = recording_flags.compass(heading, recording)
-        known, search["sector"] = compass.truth(truth), compass.sector(sector)
-        if covariance is None:
-            search |= {"band": band_hz, "drop_invalid": drop_invalid}
-        if recording is None:
-            from robustdoa.cli.live import follow
-
-            frames = {"frame": frame, "hop": hop}
+        if files == [Path("-")]:
             # A reader that has had enough, such as `head`, is no fault.
             with contextlib.suppress(BrokenPipeError):
-                follow(
-                    output,
-                    array,
-                    opening,
-                    frames,
-                    sources,
-                    methods,
-                    search,
-                    presented,
-                    format,
-                    plot,
-                )
+                live.follow(request, format, output)
             return
-        clock = bearings.clock_of(recording, frame, hop)
-        search |= {"details": bool(plot) and clock is None}
-        search |= {"frame": frame, "hop": hop} if covariance is None else {"snapshots": covariance}
-        result = presented(recording, _by_method(recording, sources, methods, search), clock)
+        result = estimating.estimate_files(files, request)
     if format == "table":
-        terminal.show(result.table())
+        terminal.show(tables.bearing_table(result))
     elif format == "json":
-        terminal.write(result.json())
+        terminal.write(records.json_text(result))
     else:
         print(*result.notes, sep="\n", file=sys.stderr)
-        sys.stdout.writelines(result.csv() if format == "csv" else result.json_lines())
+        for part in records.csv_lines(result) if format == "csv" else records.json_lines(result):
+            terminal.write(part)
     if plot:
-        from robustdoa.recordings.bearing_plots import plot_bearings
-
-        plot_bearings(result, plot)
-
-
-def _by_method(
-    recording: Recording, sources: str, methods: list[str], options: dict[str, Any]
-) -> dict[str, Estimate]:
-    """A method that does not apply is left out with a warning, unless none does."""
-    found = {}
-    for spec in methods:
-        try:
-            if "snapshots" in options:
-                found[spec] = recording.estimate_covariance(sources, spec, **options)
-                continue
-            with terminal.progress_bar(spec) as progress:
-                found[spec] = recording.estimate(sources, spec, progress=progress, **options)
-        except NotApplicable as error:
-            if spec == methods[-1] and not found:
-                raise
-            warn(str(error))
-    return found
+        plots.plot_bearings(result, plot)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -51,22 +51,36 @@ Sweep = Annotated[
     list[str] | None, text("KEY=VALUES", "As in noise.alpha=1/1.5/2 or separation=2:10:2.")
 ]
 
-_SCENE_FLAGS = (
-    "array", "doas", "elevations", "snapshots", "noise", "snr", "trials", "seed", "bound",
-    "methods", "sources", "sector", "elevation",
-)  # fmt: skip
 
+@dataclass(frozen=True, kw_only=True)
+class SceneFlags:
+    """The flags that set a scenario's keys, as they were typed."""
 
-def scene_settings(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The scenario keys that a command's flags set."""
-    settings = _pairs(flags.get("settings"), "--set")
-    settings |= {key: flags[key] for key in _SCENE_FLAGS if flags.get(key) is not None}
-    for key in settings.keys() & {"sector", "elevation"}:
-        settings[key] = units.limits(settings[key], f"--{key}")
-    for key in settings.keys() & {"elevations", "powers"}:
-        settings[key] = units.numbers(settings[key], key)
-    sweep = _pairs(flags.get("sweep"), "--sweep")
-    return settings | ({"sweep": sweep} if sweep else {})
+    array: str | None
+    doas: str | None
+    elevations: str | None
+    snapshots: str | None
+    noise: str | None
+    snr: str | None
+    seed: int | None
+    pairs: list[str] | None
+    """Of `--set`."""
+    sweep: list[str] | None = None
+    trials: int | None = None
+    bound: str | None = None
+    sector: str | None = None
+    elevation: str | None = None
+    methods: list[str] | None = None
+    sources: str | None = None
+
+    def settings(self) -> dict[str, Any]:
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        settings = _pairs(given.pop("pairs", None), "--set") | given
+        for key in settings.keys() & {"sector", "elevation"}:
+            settings[key] = units.limits(settings[key], f"--{key}")
+        for key in settings.keys() & {"elevations", "powers"}:
+            settings[key] = units.numbers(settings[key], key)
+        return settings | ({"sweep": _pairs(self.sweep, "--sweep")} if self.sweep else {})
 
 
 def _pairs(given: list[str] | None, flag: str) -> dict[str, Any]:

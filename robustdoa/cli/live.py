@@ -3,53 +3,43 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import IO, Any
+from dataclasses import replace
+from typing import IO
 
 import numpy as np
 
+from robustdoa.cli.estimating import Request
 from robustdoa.errors import InputError
-from robustdoa.model.results import Estimate, map_arrays
-from robustdoa.recordings.bearings import Bearings
+from robustdoa.model.results import map_arrays
+from robustdoa.recordings.bearings import records
 from robustdoa.recordings.radio.live import estimate_frame, stream_frames
-from robustdoa.recordings.recording import Recording
 
 
-def follow(
-    output: IO[str],
-    array: str | None,
-    opening: dict[str, Any],
-    frames: dict[str, Any],
-    sources: str,
-    methods: list[str],
-    search: dict[str, Any],
-    presented: Callable[[Recording, dict[str, Estimate], Any], Bearings],
-    format: str,
-    plot: Path | None,
-) -> None:
-    if array is None or "reader" not in opening or frames["frame"] is None:
+def follow(request: Request, format: str, output: IO[str]) -> None:
+    (search, truth), frame, hop = request.directions(None), request.search.frame, request.search.hop
+    if request.array is None or request.opening.reader is None or frame is None:
         raise InputError(
             "Standard input needs --array, --reader and --frame, as in --reader cf32 --frame 2000."
         )
-    if format not in ("jsonl", "csv") or plot:
+    if format not in ("jsonl", "csv") or search.details:
         raise InputError(
             "Standard input gives a line a frame. Use --format jsonl or csv, and no --plot."
         )
-    for name in opening.keys() & {"variable", "sensor_axis", "snapshot_axis", "iq"}:
-        raise InputError(
-            f"--{name.replace('_', '-')} is for files. Leave it out for standard input."
+    told, search = set[str](), replace(search, frame=None, hop=None)
+    frames = stream_frames(sys.stdin.buffer, request.array, request.opening, frame, hop)
+    for number, recording in enumerate(frames):
+        each = (
+            estimate_frame(recording, request.sources, m, search, told) for m in request.methods
         )
-    shown, step = set[str](), frames["hop"] or frames["frame"]
-    for number, recording in enumerate(stream_frames(sys.stdin.buffer, array, **frames, **opening)):
-        found = {m: estimate_frame(recording, sources, m, shown, **search) for m in methods}
-        start = np.array([number * step])
+        found = [map_arrays(one, lambda values: values[None]) for one in each]
+        start = np.array([number * (hop or frame)])
         clock = ("time_s", start / recording.rate) if recording.rate else ("sample", start)
-        stacked = {m: map_arrays(one, lambda values: values[None]) for m, one in found.items()}
-        result = presented(recording, stacked, clock)
-        if format == "csv" and not number:
-            columns = result.csv_columns()
-        output.writelines(
-            result.json_lines() if format == "jsonl" else result.csv(columns, header=not number)
-        )
+        by_method = dict(zip(request.methods, found, strict=True))
+        result = request.bearings(recording, search, by_method, truth, clock)
+        if format == "jsonl":
+            output.writelines(records.json_lines(result))
+        else:
+            if not number:
+                columns = records.csv_columns(result)
+            output.writelines(records.csv_lines(result, columns, header=not number))
         output.flush()

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from robustdoa.cli.flags import text
-
-if TYPE_CHECKING:
-    from robustdoa.recordings.bearings import View
-    from robustdoa.recordings.compass import Compass
-    from robustdoa.recordings.recording import Recording
 
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="A recording, or one a channel.")]
 Array = Annotated[
@@ -37,26 +31,3 @@ Angles = Annotated[
     Literal["azimuth", "broadside", "compass"], Option(help="How to show the results.")
 ]
 Heading = Annotated[float | None, text("DEGREES", "The compass bearing of the +y axis.")]
-
-_OPENING = (
-    "reader", "variable", "sensor_axis", "snapshot_axis", "channels", "frequency", "rate", "speed",
-    "calibration", "conjugate", "remove_dc", "iq",
-)  # fmt: skip
-
-
-def opening(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of `open_recording` that a command's flags set."""
-    return {k: flags[k] for k in _OPENING if flags.get(k) is not None and flags[k] is not False}
-
-
-def compass(heading: float | None, recording: Recording | None) -> Compass:
-    from robustdoa.recordings.compass import Compass
-
-    return Compass((recording and recording.heading) or 0 if heading is None else heading)
-
-
-def view(angles: str, heading: float | None, recording: Recording) -> View:
-    from robustdoa.recordings.bearings import View
-
-    heading = recording.heading if heading is None and angles == "compass" else heading
-    return View.named(angles, heading, recording.layout.array)

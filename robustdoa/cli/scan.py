@@ -36,29 +36,41 @@ def scan(
     debug: flags.Debug = False,
 ) -> None:
     """List every transmission in an IQ capture, with its bearing."""
-    opening = recording_flags.opening(locals())
-    from robustdoa.recordings import bearings
-    from robustdoa.recordings.opening import open_recording
+    from robustdoa.recordings.bearings import summary, views
+    from robustdoa.recordings.opening import open_files
     from robustdoa.recordings.radio import scanning, transmissions
+    from robustdoa.recordings.settings import Opening
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.formats import to_json
     from robustdoa.report.saving import check_destination
 
+    opening = Opening(
+        reader=reader,
+        variable=variable,
+        sensor_axis=sensor_axis,
+        channels=channels,
+        frequency=frequency,
+        rate=rate,
+        speed=speed,
+        calibration=calibration,
+        conjugate=conjugate,
+        iq=iq,
+    )
+    orientation = views.Orientation(angles, heading)
     if plot:
         check_destination(plot, SUFFIXES)
     with terminal.working(plugin, debug), terminal.progress_bar("scan") as progress:
-        recording = open_recording(files, array, **opening)
-        compass = recording_flags.compass(heading, recording)
+        recording = open_files(files, array, opening)
         found = scanning.scan(
             recording,
             method,
-            sector=compass.sector(sector),
+            sector=orientation.compass(recording).sector(sector),
             elevation=None if elevation is None else units.limits(elevation, "--elevation"),
             fft=fft,
             progress=progress,
         )
-    found = replace(found, _view=recording_flags.view(angles, heading, recording))
-    about, notes = bearings.describe(recording, None, None, method)
+    found = replace(found, _view=orientation.view(recording))
+    about, notes = summary.describe(recording, None, None, method)
     notes += ["Frequencies are offsets, as no --frequency was given."] * (not recording.frequency)
     if format == "table":
         terminal.show(transmissions.scan_table(found, notes))

@@ -29,7 +29,16 @@ def simulate(
     debug: flags.Debug = False,
 ) -> None:
     """Write one trial of a scene, with its truth beside it."""
-    given = flags.scene_settings(locals())
+    given = flags.SceneFlags(
+        array=array,
+        doas=doas,
+        elevations=elevations,
+        snapshots=snapshots,
+        noise=noise,
+        snr=snr,
+        seed=seed,
+        pairs=settings,
+    ).settings()
     import numpy as np
 
     from robustdoa.notation.options import show

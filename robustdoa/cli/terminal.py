@@ -83,7 +83,11 @@ def progress_bar(label: str) -> Iterator[Bar | None]:
 
 def write(text: str) -> None:
     """Text for another program. In a file or a pipe it is UTF-8, whatever the console uses."""
-    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+    if (
+        sys.stdout.encoding != "utf-8"
+        and hasattr(sys.stdout, "reconfigure")
+        and not sys.stdout.isatty()
+    ):
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     sys.stdout.write(text)
 

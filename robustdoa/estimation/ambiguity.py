@@ -13,7 +13,7 @@ from robustdoa.typing import Vectors
 PROBES, PROBE_VALUES = 48, 2**22
 ALIKE = 0.98
 OVERHANG = 0.09
-"""Ground is never level: a region may reach this sine, of 5 degrees, behind the array."""
+"""A region may reach 5 degrees (this sine) behind a flat array, which is never exactly level."""
 
 
 @lru_cache(maxsize=32)

@@ -1,4 +1,4 @@
-"""`estimate`: directions from narrowband snapshots."""
+"""Directions from data in memory: snapshots, covariances and real signals."""
 
 from __future__ import annotations
 
@@ -6,17 +6,26 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from robustdoa.errors import warn
-from robustdoa.estimation.ambiguity import ambiguity
-from robustdoa.estimation.dc_offset import offset_warning
-from robustdoa.estimation.misfit import misfit_warning, with_misfit
-from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Sources, kept_plan, report_failures
-from robustdoa.estimation.sector_check import edge_warning, outside_warning
-from robustdoa.estimation.snapshots import checked_snapshots, covariance_warning
+from robustdoa.errors import InputError
+from robustdoa.estimation.covariances import CovariancePlan, checked_covariances
+from robustdoa.estimation.pipeline import estimate_all
+from robustdoa.estimation.plans import (
+    DEFAULT_METHOD,
+    Method,
+    Plan,
+    Sources,
+    kept_plan,
+    resolve_estimator,
+)
+from robustdoa.estimation.snapshots import checked_snapshots
+from robustdoa.estimation.wideband.plan import WidebandPlan
+from robustdoa.estimation.wideband.stft import default_band, plan_analysis
 from robustdoa.geometry.arrays import Array
-from robustdoa.geometry.layouts import resolve_array
-from robustdoa.model.problem import search_region
-from robustdoa.model.results import Estimate, with_batch_shape
+from robustdoa.geometry.layouts import read_layout, resolve_array
+from robustdoa.memory import BYTES_A_SAMPLE, require_memory
+from robustdoa.model.problem import Problem, search_region
+from robustdoa.model.results import Estimate
+from robustdoa.notation import units
 
 
 def estimate(
@@ -48,18 +57,61 @@ def estimate(
     data = checked_snapshots(x, array.sensors)
     region = search_region(array, sector, elevation)
     plan = kept_plan(method, sources, array, region, details, seed, data.shape[-1])
-    problem, space = plan.problem, plan.problem.space
-    if message := ambiguity(space):
-        warn(message)
-    stack = data.reshape(-1, *data.shape[-2:])
-    if message := covariance_warning(stack):
-        warn(message)
-    found, error, _ = plan.attempt(stack)
-    report_failures(found, plan.name, "items", error)
-    found = with_misfit(stack, found, problem)
-    message = offset_warning(stack, found, problem)
-    if sector is not None or not space.plane_waves:
-        message = message or edge_warning(found, problem) or outside_warning(stack, problem)
-    if message := message or misfit_warning(found, problem):
-        warn(message)
-    return with_batch_shape(found, data.shape[:-2])
+    return estimate_all(plan, "snapshots", data)
+
+
+def estimate_covariance(
+    r: ArrayLike,
+    array: Array | str,
+    sources: Sources,
+    method: Method = DEFAULT_METHOD,
+    *,
+    snapshots: int,
+    sector: Sequence[float] | None = None,
+    elevation: Sequence[float] | None = None,
+    details: bool = False,
+) -> Estimate:
+    """Estimate directions from r = mean x x^H, (..., sensors, sensors), over `snapshots`.
+
+    Dead sensors are left out, with the weight 0 in `noise["sensor_weights"]`, and uneven noise
+    is evened. The other arguments are those of `estimate`.
+    """
+    array = resolve_array(array)
+    matrices = checked_covariances(r, array.sensors, snapshots)
+    problem = Problem(array, 1, search_region(array, sector, elevation), details)
+    plan = CovariancePlan(Plan.of(method, sources, problem, snapshots), snapshots)
+    return estimate_all(plan, "covariance", matrices)
+
+
+def estimate_wideband(
+    x: ArrayLike,
+    positions: ArrayLike | str,
+    sources: Sources,
+    method: Method = DEFAULT_METHOD,
+    *,
+    rate: float,
+    band: Sequence[float] | None = None,
+    speed: float = units.SPEED_OF_SOUND,
+    sector: Sequence[float] | None = None,
+    elevation: Sequence[float] | None = None,
+    details: bool = False,
+) -> Estimate:
+    """Estimate directions from real signals x (..., sensors, samples), such as audio.
+
+    `positions` is (sensors, 2 or 3) in metres, a spec with units or a positions file. `rate`
+    and `band` are in Hz. The other arguments are those of `estimate`.
+    """
+    metres, in_metres = (
+        read_layout(positions) if isinstance(positions, str) else (Array(positions), True)
+    )
+    if not in_metres:
+        raise InputError(f"Give {metres.label} a length in metres, as in uca:6:radius=45mm.")
+    data = checked_snapshots(x, metres.sensors, real=True)
+    require_memory(
+        BYTES_A_SAMPLE * data.shape[-2] * data.shape[-1], "One estimate", "Cut it into frames."
+    )
+    rate = units.hertz(rate)
+    band = default_band(rate, resolve_estimator(method).selects_band) if band is None else band
+    analysis = plan_analysis(metres, rate, units.pair(band), units.speed(speed), data.shape[-1])
+    plan = WidebandPlan.of(analysis, method, sources, sector, elevation, details)
+    return estimate_all(plan, "wideband", data)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
-from robustdoa.errors import InputError, describe
-from robustdoa.estimation.returned import as_estimate, normalised, nothing
+from robustdoa.errors import InputError, NotApplicable, describe
+from robustdoa.estimation.returned import as_counted, as_estimate, normalised, nothing
 from robustdoa.model.interfaces import Estimator, SourceCounter
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate, concatenate, map_arrays
@@ -34,6 +36,38 @@ class Attempt(NamedTuple):
     """The first exception that the method raised."""
     batched: bool
     """Whether the method took whole stacks."""
+    findings: Mapping[str, str] = MappingProxyType({})
+
+
+@dataclass(frozen=True)
+class OwnCount(SourceCounter):
+    """`sources="auto"`: the estimator's own count, if it has one."""
+
+    estimator: Estimator
+    fallback: SourceCounter
+
+    def count(self, x: Complex, problem: Problem) -> Index:
+        counts = self.estimator.count_sources(x, problem)
+        return self.fallback.count(x, problem) if counts is None else counts
+
+    def count_covariance(self, r: Complex, problem: Problem, snapshots: int) -> int:
+        return self.fallback.count_covariance(r, problem, snapshots)
+
+
+def run_each(
+    estimate: Callable[[Tensor], Estimate], x: Tensor, name: str, problem: Problem, counting: bool
+) -> Attempt:
+    """For data that come one item at a time. `NotApplicable` holds for all, and so is raised."""
+    parts, first = [], None
+    for item in x:
+        try:
+            parts.append(estimate(item))
+        except NotApplicable as error:
+            raise NotApplicable(f"{name}: {error}") from error
+        except (Exception, SystemExit) as error:
+            parts.append(_failed(error, problem, counting))
+            first = first or error
+    return Attempt(concatenate(parts), first, batched=False)
 
 
 def run_stack(
@@ -71,8 +105,7 @@ class _Run:
             return self._counted(x, places)
         except (Exception, SystemExit) as error:
             self.error = self.error or error
-            known = replace(self.problem, sources=0) if self.counter else self.problem
-            return nothing(1, known, describe(error)[:300])
+            return _failed(error, self.problem, self.counter is not None)
 
     def _counted(self, x: Tensor, places: Index) -> Estimate:
         problem = self.problem
@@ -80,6 +113,10 @@ class _Run:
             raise InputError("The data are all zero.")
         if self.counter is None:
             return self._fitted(x, places, problem)
+        if isinstance(self.counter, OwnCount):
+            found = self.estimator.count_and_estimate(self._input(x), _at(problem, places[0]))
+            if found is not None:
+                return as_counted(found, len(x), problem)
         counts = self.counter.count(_own_copy(x), _at(problem, places[0]))
         counts = np.clip(counts, 0, problem.sources)
         parts = [
@@ -111,6 +148,10 @@ class _Run:
         view = np.ascontiguousarray(x, kind).view()
         view.flags.writeable = False
         return view
+
+
+def _failed(error: BaseException, problem: Problem, counting: bool) -> Estimate:
+    return nothing(1, replace(problem, sources=0) if counting else problem, describe(error)[:300])
 
 
 def _at(problem: Problem, place: int) -> Problem:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from robustdoa.errors import either
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate
 from robustdoa.numerics.linalg import adjoint, power
@@ -15,9 +16,9 @@ INSPECTED_ITEMS, SIGN_SNAPSHOTS = 8, 2048
 SIGNIFICANCE = 12.0
 """T |mean|^2 over the power. A Gaussian signal exceeds this once in 160,000."""
 SHARE = 0.25
-"""A constant with this share of a beam's power over the noise moves that beam's peak."""
+"""A constant moves a beam's peak if it makes this share of the beam's power above the noise."""
 CARRIER_MISFIT, CARRIER_SPARE_SENSORS = 0.02, 6
-"""Given that many sensors beyond the sources, random offsets are never this near a plane wave."""
+"""A mean that fits a plane wave this well, on this many more sensors than sources, is a carrier."""
 _ONES = np.ones(SIGN_SNAPSHOTS, complex)
 
 
@@ -39,10 +40,10 @@ def offset_warning(x: Tensor, found: Estimate, problem: Problem) -> str | None:
         views = (spatial_signs(data[:, :SIGN_SNAPSHOTS].astype(complex)), data)
         follows = any(_follows_constant(view, directions, problem) for view in views)
         if follows and not _is_carrier(data, directions, problem):
+            cure = either("give --remove-dc", "subtract x.mean(axis=-1, keepdims=True)")
             return (
                 "A direction comes from the constant part of the data. If that is the receiver's "
-                "DC offset, give --remove-dc, or subtract x.mean(axis=-1, keepdims=True). If it "
-                "is a carrier at zero offset, the result stands."
+                f"DC offset, {cure}. If it is a carrier at zero offset, the result stands."
             )
     return None
 
@@ -51,8 +52,9 @@ def _has_constant_part(x: Tensor) -> bool:
     """A quick test that most data fail: a significant mean, in x (L, T) or in its signs."""
     first = np.ascontiguousarray(x[:, :SIGN_SNAPSHOTS])
     signs = np.sign(first.view(first.real.dtype)).view(first.dtype)
-    ones = _ONES[: first.shape[1]]  # so short a sum is faster as a product
-    # The signs of I and Q keep 2 / pi of a small mean's significance, and have a power of 2.
+    ones = _ONES[: first.shape[1]]  # a product with ones is faster than a short sum
+    # Taking the signs of I and Q lowers a small mean's significance by 2 / pi, or by 2.5 to be
+    # safe. Each signed sample has the power 2.
     if _energy(signs.dot(ones)) >= SIGNIFICANCE / 2.5 * 2 * first.size:
         return True
     sums = first.dot(ones) if first.size == x.size else x.sum(axis=1, dtype=complex)

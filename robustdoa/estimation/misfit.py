@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robustdoa.errors import either
 from robustdoa.geometry.directions import few_within
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate, changed
@@ -23,7 +24,7 @@ MISFIT_LIMIT = 0.1
 WARNED_SHARE = 0.1
 """Of many items, a few may exceed the limit by chance."""
 FIRST_LOOK = 1024
-"""This many snapshots clear most data."""
+"""The quick first test uses at most this many snapshots. Most data pass it."""
 GLOBAL_SEARCH_VALUES = 50_000
 BLOCK_SNAPSHOTS = 2**15
 
@@ -54,8 +55,8 @@ def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> st
     if not poor.any() or poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
         return None
     where = f" in {poor.sum()} of {poor.size} {what}" if poor.size > 1 else ""
-    causes = ["receivers out of phase (see robustdoa calibrate)", "channels swapped"]
-    causes.append("a wrong spacing or frequency")
+    causes = [f"receivers out of phase (see {either('robustdoa ', 'rd.')}calibrate)"]
+    causes += ["channels swapped", "a wrong spacing or frequency"]
     if problem.region.elevation is None and problem.array.ula_step is None:
         causes.append("elevation left out (give --elevation)")
     return (
@@ -147,7 +148,7 @@ def _subspace_misfit(
     forms = np.stack([outside, gains[:, None] * outside * gains])
     steering = space.steering(find_nulls(forms, replace(problem, sources=1)))
     misfits = list((adjoint(steering) @ forms @ steering).real.ravel() / sensors)
-    # The variance of an eigenvector out of its subspace, three times over.
+    # Noise alone turns an eigenvector out of its subspace. Allow three times that variance.
     weakest = values[strong].min()
     chance = 3 * (~strong).sum() * weakest * noise / (weakest - noise) ** 2 / snapshots
     if count > 1 and np.nanmin([*misfits, 1]) - chance > MISFIT_LIMIT / 2:

@@ -8,8 +8,8 @@ from functools import lru_cache
 from numbers import Integral
 from typing import Literal, TypeAlias
 
-from robustdoa.errors import InputError, NotApplicable, describe, log, warn
-from robustdoa.estimation.batches import Attempt, run_stack
+from robustdoa.errors import InputError, NotApplicable, describe
+from robustdoa.estimation.batches import Attempt, OwnCount, run_stack
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.directions import Region
 from robustdoa.model.interfaces import (
@@ -21,15 +21,15 @@ from robustdoa.model.interfaces import (
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate
 from robustdoa.notation.specs import changed_options
+from robustdoa.numerics.wideband import WidebandSpace
 from robustdoa.registry.entries import create, registry, resolve
-from robustdoa.typing import Complex, Index, Real
+from robustdoa.typing import Complex, Real
 
 Method: TypeAlias = str | Estimator | Callable[[Complex, Problem], Estimate | Real]
 Sources: TypeAlias = int | str | SourceCounter
 
 Data: TypeAlias = Literal["snapshots", "wideband"]
 
-MOST_WIDEBAND_SOURCES = 12
 DEFAULT_METHOD = "auto"
 DEFAULT_COUNTER = "mdl"
 
@@ -57,14 +57,14 @@ class Plan:
         if isinstance(sources, str) and sources.strip().lstrip("-").isdecimal():
             sources = int(sources)
         if sources == "auto":
-            counter = _OwnCount(estimator, create("counter", DEFAULT_COUNTER))
+            counter = OwnCount(estimator, create("counter", DEFAULT_COUNTER))
         elif isinstance(sources, str | SourceCounter):
             counter = resolve("counter", sources)
         elif not isinstance(sources, Integral) or isinstance(sources, bool) or sources < 1:
             raise InputError(f"sources must be a whole number from 1, or 'auto': {sources!r}.")
         # When counting, the limit is the most sources that the method accepts.
         refusal, most = None, estimator.most_sources(problem.array)
-        most = max(most, MOST_WIDEBAND_SOURCES) if data == "wideband" else most
+        most = max(most, WidebandSpace.MOST_SOURCES) if data == "wideband" else most
         for count in range(most, 0, -1) if counter else [int(str(sources))]:
             try:
                 counted = replace(problem, sources=count)
@@ -78,17 +78,11 @@ class Plan:
 
     @property
     def plugins(self) -> list[object]:
-        counter = self.counter.fallback if isinstance(self.counter, _OwnCount) else self.counter
+        counter = self.counter.fallback if isinstance(self.counter, OwnCount) else self.counter
         return [self.estimator, counter] if counter else [self.estimator]
 
     def attempt(self, x: Complex) -> Attempt:
         return run_stack(self.estimator, x, self.problem, self.counter)
-
-    def run(self, x: Complex) -> Estimate:
-        found, error, _ = self.attempt(x)
-        if error:
-            log.debug("%s failed.", self.name, exc_info=error)
-        return found
 
 
 def kept_plan(
@@ -105,7 +99,9 @@ def kept_plan(
     plain = isinstance(method, str) and type(sources) is type(seed) is int
     # A name clash among the plugins warns at each use.
     build = _kept_plan if plain and not plugins.faults else _kept_plan.__wrapped__
-    return build(method, sources, array, region, bool(details), seed, snapshots, plugins, id(array))
+    return build(
+        method, sources, array, region, bool(details), seed, snapshots, plugins, array.label
+    )
 
 
 @lru_cache(maxsize=32)
@@ -119,7 +115,7 @@ def _kept_plan(
     snapshots: int,
     *identities: object,
 ) -> Plan:
-    """`identities` part the plans of other registries, and of equal arrays with other labels."""
+    """`identities` are only keys: the registry, and the array's label, which messages quote."""
     return Plan.of(method, sources, Problem(array, 1, region, details, seed), snapshots)
 
 
@@ -129,16 +125,6 @@ def _check(estimator: Estimator, problem: Problem, snapshots: int, data: Data) -
     else:
         require_few_sources(estimator, problem)
         estimator.check(problem, snapshots)
-
-
-@dataclass(frozen=True)
-class _OwnCount(SourceCounter):
-    estimator: Estimator
-    fallback: SourceCounter
-
-    def count(self, x: Complex, problem: Problem) -> Index:
-        counts = self.estimator.count_sources(x, problem)
-        return self.fallback.count(x, problem) if counts is None else counts
 
 
 def resolve_estimator(method: Method) -> Estimator:
@@ -157,14 +143,3 @@ def method_name(method: object) -> str:
     entry = registry().entry_of(method)
     options = (f"{key}={value}" for key, value in changed_options(method).items())
     return ":".join([entry.name if entry else type(method).__name__, *options])
-
-
-def report_failures(
-    found: Estimate, name: str, items: str, cause: BaseException | None = None
-) -> None:
-    """Warn of the items that failed; raise if nothing at all is left."""
-    reasons = [] if found.failure is None else list(filter(None, found.failure.tolist()))
-    if len(reasons) == len(found.azimuths) and not found.sources.any():
-        raise InputError(f"{name} failed. {reasons[0]}") from cause
-    if reasons:
-        warn(f"{name} failed on {len(reasons)} of {len(found.azimuths)} {items}. {reasons[0]}")

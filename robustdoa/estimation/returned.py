@@ -41,8 +41,15 @@ def normalised(found: Estimate, items: int, problem: Problem) -> Estimate:
     return changed(found, failure=failure, **{k: v[order] for k, v in _columns(found).items()})
 
 
+def as_counted(found: Estimate, items: int, problem: Problem) -> Estimate:
+    """The same for a method that counted, with a column for each source that some item has."""
+    found = normalised(found, items, problem)
+    most = found.sources.max()
+    return changed(found, **{name: values[:, :most] for name, values in _columns(found).items()})
+
+
 def _needs_only_sorting(found: Estimate, items: int, problem: Problem) -> bool:
-    """Whether it is the usual result of a fast method: a few azimuths, all inside the region."""
+    """Whether it is just a few azimuths inside the region. That saves a fifth of a fast call."""
     azimuths, (low, high) = found.azimuths, problem.region.azimuth
     return (
         problem.region.elevation is None

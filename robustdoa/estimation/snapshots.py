@@ -7,7 +7,7 @@ import cmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustdoa.errors import InputError
+from robustdoa.errors import InputError, either
 from robustdoa.typing import Tensor
 
 
@@ -50,10 +50,8 @@ def covariance_warning(x: Tensor) -> str | None:
     """A warning for x (items, sensors, snapshots) whose first item is a Hermitian matrix."""
     if x.shape[1] != x.shape[2] or np.abs(x[0] - x[0].conj().T).max() > 1e-5 * np.abs(x[0]).max():
         return None
-    return (
-        "The snapshots form a square Hermitian matrix. If that is a covariance, use "
-        "estimate_covariance, or give --covariance."
-    )
+    cure = either("give --covariance", "use estimate_covariance")
+    return f"The snapshots form a square Hermitian matrix. If that is a covariance, {cure}."
 
 
 def any_nonzero(data: Tensor) -> bool:
@@ -62,11 +60,11 @@ def any_nonzero(data: Tensor) -> bool:
 
 
 def require_complex(data: Tensor, name: str) -> None:
-    # A noiseless broadside source is the one signal that is rightly real.
+    # Real data are refused, unless all sensors agree, as for a noiseless source at broadside.
     if data.dtype.kind != "c" or not (any_nonzero(data.imag) or (data == data[..., :1, :]).all()):
         raise InputError(
             f"{name} are real-valued, so a direction cannot be told from its mirror image. "
-            "Pass complex (IQ) samples, or use estimate_wideband for audio."
+            f"Give complex (IQ) samples{either('', ', or use estimate_wideband for audio')}."
         )
 
 

@@ -38,6 +38,11 @@ class Array:
         return len(self.positions)
 
     @cached_property
+    def aperture(self) -> float:
+        """The largest extent along x, y or z."""
+        return float(np.ptp(self.positions, axis=0).max())
+
+    @cached_property
     def ula_step(self) -> Real | None:
         """The vector from each sensor to the next if this is a ULA in the x-y plane, or None."""
         step: Real = (self.positions[-1] - self.positions[0]) / (self.sensors - 1)

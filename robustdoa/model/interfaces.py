@@ -86,6 +86,25 @@ class Estimator(Component, ABC):
         """The source count of each item, at most `problem.sources`. None leaves it to `mdl`."""
         return None
 
+    def count_and_estimate(self, x: Complex, problem: Problem) -> Estimate | None:
+        """For `sources="auto"`: the sources of each item of a stack, at most `problem.sources`.
+
+        Items with fewer are padded with NaN. None lets the core count first, and then estimate.
+        """
+        return None
+
+    def count_and_estimate_covariance(
+        self, r: Complex, problem: Problem, snapshots: int
+    ) -> Estimate | Real | None:
+        """The same for the arguments of `estimate_covariance`, with the noise not yet evened."""
+        return None
+
+    def count_and_estimate_wideband(
+        self, x: Complex, problems: Sequence[Problem]
+    ) -> Estimate | None:
+        """The same for the arguments of `estimate_wideband`."""
+        return None
+
 
 def require_few_sources(estimator: Estimator, problem: Problem) -> None:
     sources, sensors = problem.sources, problem.array.sensors

@@ -100,10 +100,9 @@ def _check_geometry(array: Array, with_elevation: bool) -> None:
             "A linear array cannot tell elevation from azimuth. Leave out the elevation range; "
             "the result is then the angle from the array's axis."
         )
-    aperture = np.ptp(array.positions, axis=0).max()
-    if aperture > MAX_APERTURE:
+    if array.aperture > MAX_APERTURE:
         raise InputError(
-            f"The array is {aperture:.0f} wavelengths wide and the limit is {MAX_APERTURE}. "
+            f"The array is {array.aperture:.0f} wavelengths wide and the limit is {MAX_APERTURE}. "
             "Check the units of its positions, the frequency and the wave speed."
         )
 

@@ -26,6 +26,11 @@ ZOOMS = 9
 class WidebandSpace:
     """One array at the frequency of each bin. `WidebandSpace.of(problems)` makes it."""
 
+    MOST_SOURCES = 12
+    """For a method that can find more wideband sources than there are sensors."""
+    OVERLAP_VARIANCE = 2.1
+    """Neighbouring Hann bins and windows share noise, which raises a sum's variance this much."""
+
     def __init__(self, problems: Sequence[Problem]) -> None:
         sizes = np.ptp([problem.array.positions for problem in problems], axis=1).max(axis=1)
         self.space = problems[int(sizes.argmax())].space

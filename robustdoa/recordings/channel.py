@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustdoa.errors import InputError, warn
+from robustdoa.errors import InputError
+from robustdoa.estimation.diagnostics import Findings
 from robustdoa.numerics.linalg import power
+from robustdoa.numerics.spectra import short_time_spectra, window
 from robustdoa.recordings.samples import Samples
 from robustdoa.typing import Complex
 
@@ -29,6 +31,7 @@ class Channel(NamedTuple):
     """Of its centre from the carrier, in Hz."""
     width: float
     decimation: int
+    findings: Findings
 
 
 def choose_channel(band: tuple[float, float], rate: float | None, carrier: float | None) -> Channel:
@@ -51,9 +54,9 @@ def choose_channel(band: tuple[float, float], rate: float | None, carrier: float
             f"The band {low:.9g}:{high:.9g} Hz is not in the capture, which holds the offsets "
             f"{-rate / 2:g} to {rate / 2:g} Hz{absolute}. Check it, --rate and --frequency."
         )
-    if len(fits) > 1:
-        warn("The band was taken as absolute frequencies. For offsets, add the carrier to it.")
-    return Channel((low + high) / 2 - fits[0], high - low, max(1, int(rate / (high - low))))
+    doubt = "The band was taken as absolute frequencies. For offsets, add the carrier to it."
+    offset, decimation = (low + high) / 2 - fits[0], max(1, int(rate / (high - low)))
+    return Channel(offset, high - low, decimation, {"band": doubt} if len(fits) > 1 else {})
 
 
 def filtered(source: Samples, centre: float, width: float, decimation: int) -> Samples:
@@ -67,8 +70,8 @@ def filtered(source: Samples, centre: float, width: float, decimation: int) -> S
             f"least {(2 * HALF_LENGTH + len(source.channels) + 1) * decimation}."
         )
     taps = firwin(2 * reach + 1, min(width, 0.999), window=("kaiser", 8)).astype(np.float32)
-    # The constant part of the result is 0 Hz if the band holds it, so that a DC offset stays
-    # one, and else the band's edge, so that no carrier looks like one.
+    # Choose which frequency comes out at 0 Hz. If the band holds the receiver's DC offset, that one
+    # does, so that it is still recognised. Otherwise the band's edge does, where no carrier lies.
     turn = centre * decimation if abs(centre) < width / 2 else 0.5
 
     def block(frame: int, first: int, last: int) -> Complex:
@@ -108,12 +111,11 @@ def without_clicks(x: Complex) -> Complex:
     size, length = WHITENING_TAPS, x.shape[1]
     if length < 16 * size or not x.any():
         return x
-    pieces = x[:, : length // size * size].reshape(len(x), -1, size) * (1 / np.abs(x).max())
-    window = signal.get_window("blackmanharris", size).astype(np.float32)
-    density = power(fft.fft(pieces * window)).mean(axis=(0, 1))
+    taper = (window("blackmanharris", size) / np.abs(x).max()).astype(np.float32)
+    density = power(short_time_spectra(x, taper, slice(None, None, size))).mean(axis=(0, 1))
     # Bins below the median are the receiver's own roll-off, which must not be raised.
     g = fft.fftshift(fft.ifft(1 / np.maximum(density, np.median(density) + 1e-9 * density.max())))
-    g = (g * np.bartlett(size + 1)[:-1])[1:].astype(np.complex64)
+    g = (g * window("bartlett", size))[1:].astype(np.complex64)
     y = signal.oaconvolve(x, g[None], "same", axes=1)
     energy, half = power(y * (1 / np.abs(y).max())).sum(axis=0), len(g) // 2
     energy[:half] = energy[-half:] = 0

@@ -22,9 +22,8 @@ from robustdoa.recordings import several_files
 from robustdoa.recordings.reading import read_variables
 from robustdoa.recordings.recording import Recording
 from robustdoa.recordings.samples import Samples, Selection, find_samples
+from robustdoa.recordings.settings import File, Opening
 from robustdoa.typing import Complex
-
-File = str | PathLike[str]
 
 
 def open_recording(
@@ -59,30 +58,37 @@ def open_recording(
         remove_dc: subtract each channel's mean from each frame of IQ data.
         iq: the last axis, or each pair of channels, holds I and Q.
     """
+    opening = Opening(
+        reader=reader,
+        variable=variable,
+        sensor_axis=sensor_axis,
+        snapshot_axis=snapshot_axis,
+        channels=channels,
+        frequency=frequency,
+        rate=rate,
+        speed=speed,
+        calibration=calibration,
+        conjugate=conjugate,
+        remove_dc=remove_dc,
+        iq=iq,
+    )
+    return open_files(files, array, opening)
+
+
+def open_files(
+    files: File | Sequence[File], array: Array | File | None, opening: Opening
+) -> Recording:
+    channels, iq = opening.channels, opening.iq
     paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
     if not paths:
         raise InputError("No file was given. Name one, or one a channel.")
     paths, layout = several_files.expand(paths), None if array is None else read_layout(array)
     count = None if layout is None or channels is not None else layout.array.sensors
-    variables = _variables(paths, reader, variable, count, iq)
+    variables = _variables(paths, opening.reader, opening.variable, count, iq)
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and the other files"
     layout = layout or _stated_layout(name, variables, channels)
     try:
-        recording = describe_samples(
-            str(paths[0]),
-            variables,
-            layout,
-            variable=variable,
-            sensor_axis=sensor_axis,
-            snapshot_axis=snapshot_axis,
-            channels=channels,
-            frequency=frequency,
-            rate=rate,
-            speed=speed,
-            calibration=calibration,
-            conjugate=conjugate,
-            remove_dc=remove_dc,
-        )
+        recording = describe_samples(str(paths[0]), variables, layout, opening)
         if iq:
             pairing.require_paired(recording.source.variable)
     except _NotFound as error:
@@ -97,26 +103,12 @@ class _NotFound(InputError):
 
 
 def describe_samples(
-    name: str,
-    variables: Sequence[Variable],
-    layout: Layout,
-    *,
-    variable: str | None = None,
-    sensor_axis: int | None = None,
-    snapshot_axis: int | None = None,
-    channels: Sequence[int] | str | None = None,
-    frequency: float | str | None = None,
-    rate: float | str | None = None,
-    speed: float | None = None,
-    calibration: ArrayLike | File | None = None,
-    conjugate: bool = False,
-    remove_dc: bool = False,
+    name: str, variables: Sequence[Variable], layout: Layout, opening: Opening
 ) -> Recording:
-    """The recording among these variables, by the keywords of `open_recording`."""
-    sensors = layout.array.sensors
-    selection = Selection(
-        sensors, variable, sensor_axis, snapshot_axis, _channels(channels, sensors)
-    )
+    """The recording among these variables."""
+    sensors, frequency, rate = layout.array.sensors, opening.frequency, opening.rate
+    axes, channels = (opening.sensor_axis, opening.snapshot_axis), opening.channels
+    selection = Selection(sensors, opening.variable, *axes, _channels(channels, sensors))
     try:
         samples, notes = find_samples(variables, selection)
     except InputError as error:
@@ -138,10 +130,10 @@ def describe_samples(
         is_complex=narrowband,
         frequency=_given_or_stored("frequency", frequency, found.frequency),
         rate=stated_rate,
-        speed=usual_speed if speed is None else units.speed(speed),
-        gains=None if calibration is None else _gains(calibration, sensors),
-        conjugate=conjugate,
-        remove_dc=remove_dc,
+        speed=usual_speed if opening.speed is None else units.speed(opening.speed),
+        gains=None if opening.calibration is None else _gains(opening.calibration, sensors),
+        conjugate=opening.conjugate,
+        remove_dc=opening.remove_dc,
         notes=tuple(notes),
     )
 

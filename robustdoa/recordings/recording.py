@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from robustdoa.errors import InputError, warn
-from robustdoa.estimation.ambiguity import ambiguity
-from robustdoa.estimation.covariances import estimate_covariance
+from robustdoa.errors import InputError
+from robustdoa.estimation.api import estimate_covariance
+from robustdoa.estimation.channels import Channels
+from robustdoa.estimation.diagnostics import Findings, Kind, warn_of
+from robustdoa.estimation.pipeline import AnyPlan, Pipeline
 from robustdoa.estimation.plans import (
     DEFAULT_METHOD,
     Method,
@@ -18,27 +21,27 @@ from robustdoa.estimation.plans import (
     Sources,
     resolve_estimator,
 )
+from robustdoa.estimation.wideband.plan import WidebandPlan
+from robustdoa.estimation.wideband.stft import Analysis, default_band, plan_analysis
 from robustdoa.geometry.arrays import Array
 from robustdoa.geometry.layouts import Layout
 from robustdoa.geometry.responses import MeasuredArray
-from robustdoa.memory import require_memory
+from robustdoa.memory import BYTES_A_SAMPLE, require_memory
 from robustdoa.model.problem import Problem, search_region
-from robustdoa.model.results import Estimate, concatenate, map_arrays
+from robustdoa.model.results import Estimate, concatenate, with_batch_shape
 from robustdoa.notation import units
 from robustdoa.recordings import iq
-from robustdoa.recordings.channel import choose_channel, filtered
-from robustdoa.recordings.health import Health
-from robustdoa.recordings.runs import Planner, Run
+from robustdoa.recordings.channel import Channel, choose_channel, filtered
+from robustdoa.recordings.frames import Frames
 from robustdoa.recordings.samples import Samples
-from robustdoa.recordings.wideband.plan import WidebandPlan
-from robustdoa.recordings.wideband.stft import Analysis, default_band, plan_analysis
+from robustdoa.recordings.settings import Search
 from robustdoa.typing import Complex, Real, Tensor
 
 BLOCK_SAMPLES = 2**20
 BLOCK_FRAMES = 4096
-# The raw samples, their conversion, and an estimator's working copies.
-BYTES_A_SAMPLE = 96
 MAX_FRAME_SAMPLES = 100_000_000
+
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,7 @@ class Recording:
         hop: int | None = None,
         drop_invalid: bool = False,
         details: bool = False,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | None = None,
     ) -> Estimate:
         """Directions (sources,), or (frames, sources) with `frame` or stored frames.
 
@@ -109,38 +112,53 @@ class Recording:
         `drop_invalid` leaves out snapshots with NaN or infinity. The other arguments are those
         of `rd.estimate`.
         """
-        if hop is not None and frame is None:
+        search = Search(
+            sector=sector,
+            elevation=elevation,
+            band=band,
+            frame=frame,
+            hop=hop,
+            drop_invalid=drop_invalid,
+            details=details,
+        )
+        found, findings = self.diagnosed(sources, method, search, progress)
+        warn_of(findings)
+        return found
+
+    def diagnosed(
+        self, sources: Sources, method: Method, search: Search, progress: Progress | None = None
+    ) -> tuple[Estimate, Findings]:
+        """What `estimate` returns, and what it would warn of."""
+        if search.hop is not None and search.frame is None:
             raise InputError("--hop is the step between frames. Give --frame too.")
-        length = self.source.snapshots if frame is None else frame
-        starts, own = self.frame_starts(length, hop), self
-        if band is not None and self.is_complex:
-            own = self.channel(band)
-            factor = round((self.rate or 1) / (own.rate or 1))
-            starts, length = starts // factor, max(1, length // factor)
-        samples = length * self.shape[1]
-        cure = "Estimate it frame by frame, as with --frame 4096."
-        if samples > MAX_FRAME_SAMPLES:
-            raise InputError(
-                f"{self.name}: {samples:,} samples are too many for one estimate; the limit is "
-                f"{MAX_FRAME_SAMPLES:,}. {cure}"
-            )
-        require_memory(BYTES_A_SAMPLE * samples, f"{self.name}: one estimate", cure)
-        whole = frame is None and self.source.frames == 1
-        planner = own._planner(method, sources, sector, elevation, band, details)
-        run = Run(self.name, self.source.channels, planner, length)
-        parts, done, total = [], 0, len(starts) * self.source.frames
-        for frames in own._blocks(starts, length, run.health):
-            found = run.estimate(frames, drop_invalid)
-            if not (whole or details):
+        length = self.source.snapshots if search.frame is None else search.frame
+        starts, own, findings = self.frame_starts(length, search.hop), self, {}
+        if search.band is not None and self.is_complex:
+            channel = choose_channel(units.pair(search.band), self.rate, self.frequency)
+            own, findings = self._on(channel), channel.findings
+            starts, length = starts // channel.decimation, max(1, length // channel.decimation)
+        self._require_room(length)
+        whole = search.frame is None and self.source.frames == 1
+        plan_for = partial(own._plan, sources, method, search)
+        kind: Kind = "snapshots" if self.is_complex else "wideband"
+        pipeline = Pipeline(plan_for(length), kind, "frames", self.source.channels)
+        frames = Frames(self.name, pipeline, plan_for, own.corrected, search.drop_invalid)
+        parts = []
+        for block in own._blocks(starts, length, pipeline.channels):
+            found = frames.estimate(block)
+            if not (whole or search.details):
                 # What has a value for each snapshot would grow with the file.
                 found = replace(found, noise={k: v for k, v in found.noise.items() if v.ndim == 1})
             parts.append(found)
-            done += len(frames)
             if progress:
-                progress(done, total)
+                progress(frames.done, len(starts) * self.source.frames)
         found = concatenate(parts)
-        run.report(found)
-        return map_arrays(found, lambda array: array[0]) if whole else found
+        try:
+            pipeline.require_result(found)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from error
+        findings |= pipeline.conclude(found)
+        return with_batch_shape(found, ()) if whole else found, findings
 
     def estimate_covariance(
         self, sources: Sources, method: Method = DEFAULT_METHOD, *, snapshots: int, **search: Any
@@ -156,7 +174,12 @@ class Recording:
 
     def channel(self, band: Sequence[float]) -> Recording:
         """The recording of one band of IQ data, given in Hz or in offsets from the carrier."""
-        offset, width, decimation = choose_channel(units.pair(band), self.rate, self.frequency)
+        channel = choose_channel(units.pair(band), self.rate, self.frequency)
+        warn_of(channel.findings)
+        return self._on(channel)
+
+    def _on(self, channel: Channel) -> Recording:
+        offset, width, decimation, _ = channel
         assert self.rate is not None
         # In the opposite sign convention, the spectrum is mirrored too.
         centre = (-offset if self.conjugate else offset) / self.rate
@@ -198,31 +221,24 @@ class Recording:
             band = default_band(self.rate, resolve_estimator(method).selects_band)
         return plan_analysis(array, self.rate, units.pair(band), self.speed, length)
 
-    def _planner(
-        self,
-        method: Method,
-        sources: Sources,
-        sector: Sequence[float] | None,
-        elevation: Sequence[float] | None,
-        band: Sequence[float] | None,
-        details: bool,
-    ) -> Planner:
-        def wideband(length: int) -> tuple[Plan | WidebandPlan, Callable[[Tensor], Complex]]:
-            analysis = self.analysis(band, length, method)
-            plan = WidebandPlan.of(analysis, method, sources, sector, elevation, details)
-            return plan, self.corrected
-
+    def _plan(self, sources: Sources, method: Method, search: Search, length: int) -> AnyPlan:
+        sector, elevation, details = search.sector, search.elevation, search.details
         if not self.is_complex:
-            return wideband
+            analysis = self.analysis(search.band, length, method)
+            plan = WidebandPlan.of(analysis, method, sources, sector, elevation, details)
+            return replace(plan, correct=self.corrected)
         array = self.array_at(0)
         problem = Problem(array, 1, search_region(array, sector, elevation), details)
-        if message := ambiguity(problem.space):
-            warn(message)
-        if np.ptp(array.positions, axis=0).max() < 0.01:
-            warn(
-                "The array spans under 0.01 wavelengths. Check its units, --frequency and --speed."
+        return Plan.of(method, sources, problem, length)
+
+    def _require_room(self, length: int) -> None:
+        samples, cure = length * self.shape[1], "Estimate it frame by frame, as with --frame 4096."
+        if samples > MAX_FRAME_SAMPLES:
+            raise InputError(
+                f"{self.name}: {samples:,} samples are too many for one estimate; the limit is "
+                f"{MAX_FRAME_SAMPLES:,}. {cure}"
             )
-        return lambda length: (Plan.of(method, sources, problem, length), self.corrected)
+        require_memory(BYTES_A_SAMPLE * samples, f"{self.name}: one estimate", cure)
 
     def corrected(self, x: Complex) -> Complex:
         """x (..., sensors, snapshots) after `remove_dc`, the calibration and `conjugate`."""
@@ -231,7 +247,7 @@ class Recording:
         x = x if self.gains is None else x * self.gains[:, None]
         return x.conj() if self.conjugate else x
 
-    def _blocks(self, starts: Real, length: int, health: Health) -> Iterator[Tensor]:
+    def _blocks(self, starts: Real, length: int, channels: Channels) -> Iterator[Tensor]:
         """Stacks (frames, sensors, length), each of bounded size."""
         hop = int(starts[1]) if len(starts) > 1 else length
         size = int(np.clip(BLOCK_SAMPLES // (self.shape[1] * max(length, hop)), 1, BLOCK_FRAMES))
@@ -240,7 +256,7 @@ class Recording:
             for first in range(0, len(starts), size):
                 own = starts[first : first + size]
                 block = self.source.read(stored, int(own[0]), int(own[-1]) + length)
-                health.inspect(block)
+                channels.inspect(block)
                 windows = np.lib.stride_tricks.sliding_window_view(block, length, axis=1)
                 held.append(windows[:, own - own[0] if len(own) > 1 else slice(1)].swapaxes(0, 1))
                 if sum(map(len, held)) >= size:

@@ -1,4 +1,4 @@
-"""Finding the samples among a file's variables and axes. What is picked is said, never guessed."""
+"""Finding the samples among a file's variables and axes. An ambiguous file is refused."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustdoa.errors import InputError, unknown, warn
+from robustdoa.errors import InputError, either, unknown, warn
 from robustdoa.geometry.arrays import MAX_SENSORS
 from robustdoa.model.variables import Variable
 from robustdoa.recordings.iq import is_complex
@@ -136,7 +136,8 @@ def _pick_sensor_axis(variable: Variable, selection: Selection) -> int:
     if len(axes) > 1:
         raise InputError(
             f"In the shape {shape}, the axes {', '.join(map(str, axes))} could each be the "
-            "sensors. Pick one with --sensor-axis, or for a covariance matrix give --covariance."
+            "sensors. Pick one with --sensor-axis"
+            + either(", or for a covariance matrix give --covariance.", ".")
         )
     if not axes:
         fixed = variable.sensor_axis

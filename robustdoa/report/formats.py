@@ -179,6 +179,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{rounded:.{max(0, digits - 1 - math.floor(math.log10(abs(rounded) or 1)))}f}"
 
 
+def plus_minus(standard_error: float) -> str:
+    """The reach of the 95% interval."""
+    return f"±{number(1.96 * standard_error, 2)}"
+
+
 def percent(share: float | None) -> str:
     if share is None:
         return "-"

@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
 
-from robustdoa.errors import InputError, describe
+from robustdoa.errors import InputError, describe, either
 from robustdoa.registry.plugin_files import files_behind, run_file
 
 T = TypeVar("T")
@@ -41,5 +41,5 @@ class Payload(Generic[T]):
         except Exception as error:
             raise InputError(
                 f"{self._plugins[0]!r} cannot be sent to a worker ({describe(error)}). Keep open "
-                "files and locks out of it, or call rd.compare with jobs=1."
+                f"files and locks out of it{either('', ', or give jobs=1')}."
             ) from error

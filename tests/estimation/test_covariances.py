@@ -17,7 +17,8 @@ def exact(doas, noise=1.0, array=RING):
 def test_a_dead_antenna_and_uneven_noise(method, dead):
     r = exact([40, 200], np.geomspace(0.2, 8, 10))
     r[3], r[:, 3] = dead, dead
-    found = rd.estimate_covariance(r, RING, "auto", method, snapshots=5000)
+    with pytest.warns(rd.DoaWarning, match="Channel 3 is silent"):
+        found = rd.estimate_covariance(r, RING, "auto", method, snapshots=5000)
     assert found.doas_deg == pytest.approx([40, 200], abs=0.01)
     assert np.flatnonzero(found.noise["sensor_weights"] == 0).tolist() == [3]
 

@@ -80,7 +80,8 @@ class TestEveryMethod:
     def test_dead_sensor_gives_a_finite_answer(self, method, rng):
         x = scene(rng, ULA, (70,))
         x[4] = 0
-        assert np.isfinite(rd.estimate(x, ULA, 1, method).doas_deg).all()
+        with pytest.warns(rd.DoaWarning, match="Channel 4 is silent"):
+            assert np.isfinite(rd.estimate(x, ULA, 1, method).doas_deg).all()
 
     @pytest.mark.parametrize("doa", [1.0, 178.5])
     def test_near_endfire(self, method, doa, rng):

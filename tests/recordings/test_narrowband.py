@@ -181,7 +181,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, rng, monkeypatch):
 def test_a_whole_file_too_large_is_refused_with_advice(tmp_path):
     with (tmp_path / "huge.cs8").open("wb") as file:
         file.truncate(2**32)
-    with pytest.raises(rd.InputError, match="--frame"):
+    with pytest.raises(rd.InputError, match="frame=4096"):
         rd.open_recording(tmp_path / "huge.cs8", ULA).estimate(1)
 
 

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from robustdoa import numerics as nx
 from robustdoa.typing import Index, Real
 from robustdoa_auto.wideband import mixture
 from robustdoa_auto.wideband.mixture import Expectation, Field, Mixture
 
 GROUPS = (6, 12)
 """Points are summed in so many groups, within which their errors may be correlated."""
-OVERLAP_VARIANCE = 2.1
-"""Neighbouring Hann bins and windows share noise, which raises a sum's variance by this factor."""
 
 
 def standard_errors(data: Field, fit: Mixture, state: Expectation) -> tuple[Real, Real]:
@@ -25,7 +24,7 @@ def standard_errors(data: Field, fit: Mixture, state: Expectation) -> tuple[Real
     """
     slopes = mixture.differentiate(data, fit, state)
     influence = slopes.scores @ np.linalg.inv(mixture.information(slopes, 0.05, 0.05))[..., :-1]
-    noise = OVERLAP_VARIANCE * influence.mT @ influence
+    noise = nx.WidebandSpace.OVERLAP_VARIANCE * influence.mT @ influence
     grouped = [
         _grouped(influence, places, count)
         for places in (data.points.bins, data.points.windows)

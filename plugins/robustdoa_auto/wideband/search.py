@@ -16,7 +16,6 @@ from robustdoa.typing import Complex, Index, Mask, Real, Vectors
 from robustdoa_auto.wideband import errors, mixture, points
 from robustdoa_auto.wideband.mixture import Field, Mixture
 
-MOST_SOURCES = 12
 SEARCH_POINTS = 8192
 MOST_CANDIDATES = 2000
 GRID_VALUES = 2**22
@@ -79,7 +78,9 @@ def find(x: Complex, problems: Sequence[rd.Problem], counting: bool) -> Found:
         fit = mixture.improve(
             data, _with(fit, candidates, _best(scores, candidates, fit, data)), 6, 0.5
         )
-        gains = np.append(gains, mixture.last_evidence(data, fit) / errors.OVERLAP_VARIANCE)
+        gains = np.append(
+            gains, mixture.last_evidence(data, fit) / nx.WidebandSpace.OVERLAP_VARIANCE
+        )
         distinct = _distinct(fit, gains, data)
         supported = distinct & (gains > max(EVIDENCE, ECHO_SHARE * gains.max()))
         exhausted = len(gains) >= SPARE_TRIES and not supported[-SPARE_TRIES:].any()

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from robustdoa.errors import InputError, warn
+from robustdoa.estimation.channels import Channels
 from robustdoa.numerics.linalg import adjoint, power, typical
 from robustdoa.numerics.scatter import even_noise
-from robustdoa.recordings.health import Health
 from robustdoa.recordings.recording import Recording
 from robustdoa.report.saving import check_destination, write_atomically
 from robustdoa.typing import Complex
@@ -100,13 +100,11 @@ def _scatter(recording: Recording) -> tuple[Complex, float]:
     """The covariance without DC offsets and clicks, and the snapshots that it is worth."""
     stored, sensors, samples = recording.shape
     scatter, total, squares = np.zeros((sensors, sensors), complex), 0.0, 1e-300
-    health, edges = (
-        Health(recording.source.channels),
-        np.linspace(0, samples, 2 + samples // BLOCK_SAMPLES),
-    )
+    channels = Channels(recording.source.channels)
+    edges = np.linspace(0, samples, 2 + samples // BLOCK_SAMPLES)
     for frame, k in np.ndindex(stored, len(edges) - 1):
         x = recording.source.read(frame, int(edges[k]), int(edges[k + 1])).astype(complex)
-        health.inspect(x)
+        channels.inspect(x)
         x = x[:, np.isfinite(x).all(axis=0) & x.any(axis=0)]
         if x.size:
             energy = power(x).sum(axis=0)
@@ -114,7 +112,8 @@ def _scatter(recording: Recording) -> tuple[Complex, float]:
             x -= (x @ weights)[:, None] / weights.sum()
             scatter += (x * weights) @ adjoint(x)
             total, squares = total + weights.sum(), squares + (weights**2).sum()
-    health.report()
+    for message in filter(None, [channels.identical_warning(), channels.clipped_warning()]):
+        warn(message)
     return scatter, total**2 / squares
 
 

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import re
-import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import IO, Any
 
 import numpy as np
 
 from robustdoa.errors import InputError, NotApplicable, describe, warn
 from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Sources
-from robustdoa.memory import require_memory
+from robustdoa.geometry.layouts import read_layout
+from robustdoa.memory import BYTES_A_SAMPLE, require_memory
 from robustdoa.model.interfaces import Reader
 from robustdoa.model.results import Estimate
 from robustdoa.model.variables import Variable
 from robustdoa.recordings.opening import describe_samples
-from robustdoa.recordings.recording import BYTES_A_SAMPLE, Recording
+from robustdoa.recordings.recording import Progress, Recording
+from robustdoa.recordings.settings import Opening, Search
 from robustdoa.registry.entries import resolve
 from robustdoa.typing import Tensor
-
-_OPENING = ("channels", "frequency", "rate", "speed", "calibration", "conjugate", "remove_dc")
 
 
 def estimate_stream(
@@ -41,24 +39,27 @@ def estimate_stream(
     `Recording.estimate`. A frame that fails gives no directions, and each kind of warning
     comes once.
     """
-    opening = {name: options.pop(name) for name in _OPENING if name in options}
-    shown: set[str] = set()
-    for recording in stream_frames(stream, array, reader, frame, hop, **opening):
-        yield estimate_frame(recording, sources, method, shown, **options)
+    described = {
+        each.name: options.pop(each.name) for each in fields(Opening) if each.name in options
+    }
+    progress, told = options.pop("progress", None), set[str]()
+    for recording in stream_frames(stream, array, Opening(reader=reader, **described), frame, hop):
+        yield estimate_frame(recording, sources, method, Search(**options), told, progress)
 
 
 def stream_frames(
-    stream: IO[bytes], array: Any, reader: Reader | str, frame: int, hop: int | None, **opening: Any
+    stream: IO[bytes], array: Any, opening: Opening, frame: int, hop: int | None
 ) -> Iterator[Recording]:
     """Each frame as a recording of its own."""
-    from robustdoa.geometry.layouts import read_layout
-
+    for name in ("variable", "sensor_axis", "snapshot_axis", "iq"):
+        if getattr(opening, name) is not getattr(Opening, name):
+            raise InputError(f"--{name.replace('_', '-')} is for files. Leave it out for a stream.")
     hop, layout = frame if hop is None else hop, read_layout(array)
     if frame < 1 or hop < 1:
         raise InputError("--frame and --hop count samples. Use at least 1.")
     require_memory(BYTES_A_SAMPLE * frame * layout.array.sensors, "One frame", "Lower --frame.")
-    chosen: Reader = resolve("reader", reader)
-    count = layout.array.sensors if opening.get("channels") is None else None
+    chosen: Reader = resolve("reader", opening.reader)
+    count = layout.array.sensors if opening.channels is None else None
 
     def read(samples: int) -> Tensor:
         return chosen.read_stream(stream, count, samples)
@@ -71,7 +72,7 @@ def stream_frames(
     fresh = len(held)
     while len(held) == frame:
         variable = replace(Variable.of("", held), sensor_axis=1)
-        first = first or describe_samples("standard input", [variable], layout, **opening)
+        first = first or describe_samples("standard input", [variable], layout, opening)
         yield replace(first, source=replace(first.source, variable=variable))
         for start in range(frame, hop, frame):  # the samples between frames
             read(min(frame, hop - start))
@@ -82,22 +83,23 @@ def stream_frames(
 
 
 def estimate_frame(
-    recording: Recording, sources: Sources, method: Method, shown: set[str], **options: Any
+    recording: Recording,
+    sources: Sources,
+    method: Method,
+    search: Search,
+    told: set[str],
+    progress: Progress | None = None,
 ) -> Estimate:
-    """`shown` holds the kinds of warning so far. A silent or spoiled frame ends no stream."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            found = recording.estimate(sources, method, **options)
-        except InputError as error:
-            samples = recording.samples()
-            if isinstance(error, NotApplicable) or (samples.any() and np.isfinite(samples).all()):
-                raise
-            warn(describe(error))
-            found = Estimate(np.empty(0), failure=np.array(describe(error)))
-    for warning in caught:
-        kind = re.sub(r"[-\d.]+", "", str(warning.message))
-        if kind not in shown:
-            shown.add(kind)
-            warnings.warn(warning.message, stacklevel=2)
+    """`told` holds the names of the findings so far. A silent or spoiled frame ends no stream."""
+    try:
+        found, findings = recording.diagnosed(sources, method, search, progress)
+    except InputError as error:
+        samples = recording.samples()
+        if isinstance(error, NotApplicable) or (samples.any() and np.isfinite(samples).all()):
+            raise
+        found = Estimate(np.empty(0), failure=np.array(describe(error)))
+        findings = {"invalid frame" if samples.any() else "silent frame": describe(error)}
+    for name in (name for name in findings if name not in told):
+        told.add(name)
+        warn(findings[name], stacklevel=4)
     return found

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from robustdoa.errors import InputError, NotApplicable, warn
-from robustdoa.estimation.ambiguity import ambiguity
-from robustdoa.estimation.misfit import misfit_warning, with_misfit
+from robustdoa.errors import InputError, NotApplicable
+from robustdoa.estimation.diagnostics import warn_of
+from robustdoa.estimation.pipeline import Pipeline
 from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan
 from robustdoa.model.problem import Problem, search_region
 from robustdoa.model.results import Estimate
-from robustdoa.recordings.health import Health
 from robustdoa.recordings.radio import detection, spectrogram
 from robustdoa.recordings.radio.detection import Piece
 from robustdoa.recordings.radio.transmissions import Scan, Transmission, Waterfall
-from robustdoa.recordings.recording import Recording
+from robustdoa.recordings.recording import Progress, Recording
 from robustdoa.typing import Real
 
 BIN_HZ = 1200.0
@@ -39,7 +38,7 @@ def scan(
     sector: Sequence[float] | None = None,
     elevation: Sequence[float] | None = None,
     fft: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Scan:
     """Find every transmission in an IQ recording, in memory that does not grow with its length.
 
@@ -49,15 +48,10 @@ def scan(
     size, rate = _frame_length(recording, fft)
     array = recording.array_at(0)
     problem = Problem(array, 1, search_region(array, sector, elevation))
-    Plan.of(method, 1, problem, detection.KEPT_SNAPSHOTS)
-    if message := ambiguity(problem.space):
-        warn(message)
-    health, frames = (
-        Health(recording.source.channels),
-        spectrogram.frame_count(recording.shape[2], size),
-    )
-    health.inspect(recording.source.read(0, 0, min(recording.shape[2], 2**16)))
-    health.report()
+    plan = Plan.of(method, 1, problem, detection.KEPT_SNAPSHOTS)
+    pipeline = Pipeline(plan, "cells", "transmissions", recording.source.channels)
+    pipeline.channels.inspect(recording.source.read(0, 0, min(recording.shape[2], 2**16)))
+    frames = spectrogram.frame_count(recording.shape[2], size)
     waterfall, rng = (
         Waterfall.empty(frames, size, rate, recording.frequency),
         np.random.default_rng(0),
@@ -72,14 +66,13 @@ def scan(
         ended = [done == frames or piece.frames[1] + GAP_FRAMES < done for piece in pending]
         for piece in (p for p, over in zip(pending, ended, strict=True) if over):
             if piece.frames[1] - piece.frames[0] >= SHORTEST_FRAMES:
-                found.append(_measured(piece, recording, size, method, problem))
+                found.append(_measured(piece, recording, size, method, pipeline))
         pending = [piece for piece, over in zip(pending, ended, strict=True) if not over]
         if progress:
             progress(done, frames)
     found = _without_fragments(found, 3 * rate / size)
-    misfits = np.array([np.nan if t.misfit is None else t.misfit for t in found])
-    if message := misfit_warning(Estimate(misfits, misfit=misfits), problem, "transmissions"):
-        warn(message)
+    doas, misfits = np.array([(t.doa_deg, t.misfit) for t in found], float).reshape(-1, 2).T
+    warn_of(pipeline.conclude(Estimate(np.radians(doas)[:, None], misfit=misfits)))
     return Scan(tuple(sorted(found, key=lambda t: (t.start_s, t.frequency_hz))), waterfall)
 
 
@@ -161,7 +154,7 @@ def _without_fragments(found: list[Transmission], slack_hz: float) -> list[Trans
 
 
 def _measured(
-    piece: Piece, recording: Recording, size: int, method: Method, problem: Problem
+    piece: Piece, recording: Recording, size: int, method: Method, pipeline: Pipeline
 ) -> Transmission:
     assert recording.rate is not None
     bin_hz, frame_s = recording.rate / size, size / 2 / recording.rate
@@ -171,10 +164,10 @@ def _measured(
         [(1 - OCCUPIED) / 2, (1 + OCCUPIED) / 2], [0, *shares / shares[-1]], edges
     )
     offset, (start, stop) = float((low + high - size) / 2 * bin_hz), piece.frames
-    problem = replace(problem, array=recording.array_at(offset))
+    problem = replace(pipeline.plan.problem, array=recording.array_at(offset))
     x = piece.snapshots[None].astype(complex)
     try:
-        found = with_misfit(x, Plan.of(method, 1, problem, x.shape[2]).run(x), problem)
+        found = pipeline.estimate(x, Plan.of(method, 1, problem, x.shape[2]))
     except NotApplicable:  # too few cells for this method
         found = Estimate(np.full((1, 1), np.nan))
     return Transmission(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustdoa.numerics.linalg import adjoint, power
+from robustdoa.numerics.spectra import short_time_spectra, window
 from robustdoa.recordings.recording import Recording
 from robustdoa.typing import Complex, Real
 
@@ -41,15 +42,9 @@ def frame_count(samples: int, size: int) -> int:
 
 def blocks(recording: Recording, size: int) -> Iterator[Block]:
     """Half-overlapping Blackman-Harris windows, whose sidelobes lie 92 dB down."""
-    from scipy import fft
-
     frames, hop = frame_count(recording.source.snapshots, size), size // 2
-    turns = 2 * np.pi * np.arange(size) / size
-    window = sum(
-        a * np.cos(k * turns) for k, a in enumerate((0.35875, -0.48829, 0.14128, -0.01168))
-    )
     # Alternating signs put 0 Hz in the middle.
-    window = (window * (-1.0) ** np.arange(size)).astype(np.float32)
+    taper = (window("blackmanharris", size) * (-1.0) ** np.arange(size)).astype(np.float32)
     count = max(1, round(frames / max(BLOCK_CELLS // size, 64)))
     edges = np.linspace(0, frames, count + 1).astype(int).tolist()
     for first, last in pairwise(edges):
@@ -60,8 +55,7 @@ def blocks(recording: Recording, size: int) -> Iterator[Block]:
         x -= mean  # the receivers' DC offsets
         x *= 1 / (np.abs(x[:, ::97]).mean() or 1)
         x = recording.corrected(x).astype(np.complex64, copy=False)
-        pieces = np.lib.stride_tricks.sliding_window_view(x, size, axis=1)[:, ::hop]
-        yield _normalised(first, fft.fft(pieces * window, overwrite_x=True))
+        yield _normalised(first, short_time_spectra(x, taper, slice(None, None, hop)))
 
 
 def _normalised(first: int, spectra: Complex) -> Block:

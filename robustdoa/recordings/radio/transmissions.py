@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from robustdoa.recordings.bearings import View
+from robustdoa.recordings.bearings.views import View
 from robustdoa.report.figures import figure
-from robustdoa.report.formats import Record, Table, number, to_csv
+from robustdoa.report.formats import Record, Table, number, plus_minus, to_csv
 from robustdoa.typing import Real
 
 WATERFALL_ROWS, WATERFALL_COLUMNS = 400, 512
@@ -149,5 +149,5 @@ def _with_interval(angle: float | None, error: float | None) -> list[str]:
     known = angle is not None and np.isfinite(angle)
     return [
         f"{angle:.2f}" if known else "-",
-        "-" if error is None else f"±{number(1.96 * error, 2)}",
+        "-" if error is None else plus_minus(error),
     ]

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from robustdoa.errors import InputError, describe, warn
+from robustdoa.errors import InputError, describe, either, warn
 from robustdoa.report.saving import write_atomically
 from robustdoa.study.results.blocks import Block
 from robustdoa.study.results.manifests import Manifest, keys_of, merged
@@ -32,8 +32,8 @@ class Store:
         """Hold the folder for a run of this study, or say why it cannot be used."""
         if self.folder.is_file() or self.folder.suffix.lower() in (".csv", ".json"):
             raise InputError(
-                f"{self.folder} names a file, and --out takes a folder. For a file, use "
-                "--format csv or json and redirect the output."
+                f"{self.folder} names a file, and --out takes a folder. For a file, "
+                + either("redirect the output of --format csv.", 'save text("csv") of the result.')
             )
         self.folder.mkdir(parents=True, exist_ok=True)
         exists = (self.folder / MANIFEST).exists()

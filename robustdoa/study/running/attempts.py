@@ -64,7 +64,7 @@ def _attempt(plan: Plan, x: Complex, start: int) -> Attempt:
     plan = replace(plan, problem=replace(plan.problem, trial=start))
     with one_thread(), own_state(plan.plugins, [plan.problem.seed, start, METHOD_STREAM]):
         began = working_clock()
-        found, error, batched = plan.attempt(x)
+        found, error, batched, _ = plan.attempt(x)
         seconds = max(working_clock() - began, 0.0)
     reasons = [""] if found.failure is None else found.failure
     block = Block.of(start, found.azimuths, found.elevations, reasons, seconds)

@@ -34,9 +34,9 @@ def test_iq_pairs_an_axis_or_channels_and_is_suggested(x):
         soundfile.write(f"c{k}.wav", interleaved(x[k : k + 1]), 8000, "FLOAT")
     for files in ("last.npy", "rows.npy", "all.wav", "c?.wav"):
         np.testing.assert_allclose(read(files, iq=True), x, atol=1e-6)
-        with pytest.raises((rd.InputError, rd.DoaWarning), match="--iq"):
+        with pytest.raises((rd.InputError, rd.DoaWarning), match="iq=True"):
             read(files)
-    with pytest.warns(rd.DoaWarning, match="--iq"):
+    with pytest.warns(rd.DoaWarning, match="iq=True"):
         read("all.wav", "ula:8")
 
 

@@ -206,7 +206,7 @@ def test_a_file_of_another_type_names_its_reader(x, tmp_path):
     np.save("a.npy", x)
     for name in ("a.cf32", "a.wav", "a.mat", "a.csv"):
         (tmp_path / name).write_bytes((tmp_path / "a.npy").read_bytes())
-        with pytest.raises(rd.InputError, match="--reader numpy"):
+        with pytest.raises(rd.InputError, match='reader="numpy"'):
             read(name)
 
 

@@ -208,6 +208,7 @@ def test_counts_sources_among_outliers(counter, rng):
 
 
 @pytest.mark.parametrize("method", ["music", "root-music", "esprit"])
+@pytest.mark.filterwarnings("ignore:Channel 0 is silent")
 def test_a_large_batch_gives_each_item_s_own_answer(method, rng):
     """It finds the signal subspace by iteration, or by LAPACK where that is not certain."""
     parts = [scene(rng, ULA, (50, 100), noise=noise, items=(12,)) for noise in (1e-3, 0.3, 3)]

@@ -89,7 +89,7 @@ def _selected(x: Complex, plan: Plan) -> tuple[Complex, Index]:
 
 
 def _in_bin(x: Complex, plan: Plan, problem: Problem) -> Estimate:
-    return replace(plan, problem=replace(problem, details=False)).run(x[None])
+    return replace(plan, problem=replace(problem, details=False)).attempt(x[None]).found
 
 
 def _power_shares(x: Complex, votes: Vectors, space: SearchSpace) -> Real:

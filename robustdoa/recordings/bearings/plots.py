@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from robustdoa.model.results import Spectrum
-from robustdoa.recordings.bearings import Bearings
+from robustdoa.recordings.bearings.results import Bearings
 from robustdoa.report.figures import add_legend, figure, literal, style
 from robustdoa.typing import Real
 

@@ -102,7 +102,7 @@ def test_an_audio_file_frame_by_frame(cli, rng, tmp_path):
 
 def test_real_samples_without_a_rate_are_explained(rng, tmp_path):
     np.save(tmp_path / "a.npy", hiss(rng, 30))
-    with pytest.raises(rd.InputError, match="--rate"):
+    with pytest.raises(rd.InputError, match="rate="):
         rd.open_recording(tmp_path / "a.npy", "uca:6:radius=45mm").estimate(1)
     recording = rd.open_recording(tmp_path / "a.npy", "uca:6:radius=45mm", rate=RATE)
     assert recording.estimate(1, "music").doas_deg == pytest.approx([30], abs=0.3)

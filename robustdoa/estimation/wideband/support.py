@@ -17,8 +17,6 @@ from robustdoa.typing import Complex, Mask, Real, Vectors
 
 SIGNIFICANCE = 4.5
 """In standard deviations. The best of many directions exceeds this in under 1% of pure noise."""
-OVERLAP_VARIANCE = 2.1
-"""Neighbouring Hann bins and windows share noise, which raises a sum's variance by this factor."""
 MOST_WINDOWS = 64
 NARROW = 1.15
 """Grating lobes move with frequency, so a band wider than this ratio tells them from sources."""
@@ -48,7 +46,7 @@ def bin_scores(x: Complex, directions: Vectors, band: WidebandSpace) -> Real:
 
 def supported(scores: Real) -> Mask:
     """Whether the whole band, or one bin as with a tone, is significant: (G,)."""
-    together = scores.sum(axis=0) / np.sqrt(OVERLAP_VARIANCE * len(scores))
+    together = scores.sum(axis=0) / np.sqrt(WidebandSpace.OVERLAP_VARIANCE * len(scores))
     return np.asarray((together > SIGNIFICANCE) | (scores.max(axis=0) > _one_bin(scores)))
 
 
@@ -58,7 +56,9 @@ def alias_warning(scores: Real, band: WidebandSpace, problems: list[Problem]) ->
         bins = np.flatnonzero(own > _one_bin(scores))
         rest = np.delete(own, bins)
         narrow = len(bins) and band.ratios[bins[-1]] < NARROW * band.ratios[bins[0]]
-        if narrow and rest.sum() <= SIGNIFICANCE * np.sqrt(OVERLAP_VARIANCE * len(rest)):
+        if narrow and rest.sum() <= SIGNIFICANCE * np.sqrt(
+            WidebandSpace.OVERLAP_VARIANCE * len(rest)
+        ):
             middle = problems[int(np.median(bins))]
             if message := ambiguity(replace(middle, sources=1).space):
                 return f"A source has one narrow band of frequencies. {message}"

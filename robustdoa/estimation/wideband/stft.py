@@ -9,6 +9,7 @@ import numpy as np
 
 from robustdoa.errors import InputError
 from robustdoa.geometry.arrays import Array
+from robustdoa.numerics.spectra import short_time_spectra, window
 from robustdoa.typing import Complex, Index, Real, Tensor
 
 SPEECH_BAND = (300.0, 4000.0)
@@ -40,15 +41,12 @@ class Analysis:
 
     def transform(self, x: Tensor) -> Complex:
         """x (sensors, samples) -> (bins, sensors, windows)."""
-        from scipy.fft import rfft
-
         x = without_clicks(x, self.delay)
-        pieces = np.lib.stride_tricks.sliding_window_view(x, self.window, axis=-1)
-        taper = np.hanning(self.window + 1)[:-1]
+        taper = window("hann", self.window)
         spectra = np.empty((len(self.frequencies), len(x), self.windows), complex)
         size = max(1, 2**16 // (self.window * len(x)))
         for first in range(0, self.windows, size):
-            part = rfft(pieces[:, self.starts[first : first + size]] * taper)[..., self.bins]
+            part = short_time_spectra(x, taper, self.starts[first : first + size])[..., self.bins]
             spectra[..., first : first + size] = np.moveaxis(part, -1, 0)
         return spectra
 
@@ -72,15 +70,15 @@ def plan_analysis(
         )
     baselines = metres.positions[:, None] - metres.positions
     delay = float(np.linalg.norm(baselines, axis=2).max() / speed * rate)
-    window = _window(rate, band, delay, samples)
+    length = _window(rate, band, delay, samples)
     # Bin 1 holds the leak of any constant offset.
-    first = max(2, int(np.ceil(low * window / rate)))
-    last = max(first, min(window // 2 - 1, int(high * window / rate)))
-    frequencies = np.arange(first, last + 1) * rate / window
-    count = 2 * (samples - 1) // window
-    starts = np.linspace(0, samples - window, count).round().astype(int)
+    first = max(2, int(np.ceil(low * length / rate)))
+    last = max(first, min(length // 2 - 1, int(high * length / rate)))
+    frequencies = np.arange(first, last + 1) * rate / length
+    count = 2 * (samples - 1) // length
+    starts = np.linspace(0, samples - length, count).round().astype(int)
     arrays = [Array(metres.positions, speed / f, metres.label) for f in frequencies]
-    return Analysis(window, starts, slice(first, last + 1), frequencies, arrays, delay)
+    return Analysis(length, starts, slice(first, last + 1), frequencies, arrays, delay)
 
 
 def without_clicks(x: Tensor, delay: float) -> Tensor:
