@@ -81,7 +81,8 @@ def _rotation_phases(axes: Complex) -> Real:
         a, b, c, d, e, f, g, h = axes.ravel().tolist() if len(axes) == 1 else axes.reshape(-1, 8).T
         p, q, r = a * d - b * c, (a * h + d * e - b * g - c * f) / 2, e * h - f * g
         root, turn = (q * q - p * r) ** 0.5, p.conjugate()
-        return -np.angle(np.array([(q + root) * turn, (q - root) * turn]).reshape(2, -1).T)
+        roots = np.array([(q + root) * turn, (q - root) * turn]).reshape(2, -1).T
+        return np.asarray(np.arctan2(-roots.imag, roots.real))
     top, bottom = axes[:, : axes.shape[2]], axes[:, axes.shape[2] :]
     return -np.angle(np.linalg.eigvals(np.linalg.solve(top, bottom)))
 

@@ -27,6 +27,7 @@ from robustdoa.cli import (
     scenarios,
     simulate,
 )
+from robustdoa.cli.groups import with_groups
 from robustdoa.errors import DoaWarning, InputError, on_command_line
 from robustdoa.version import __version__
 
@@ -50,7 +51,7 @@ for _command in (
     new_plugin.new_plugin,
     check.check,
 ):
-    app.command()(_command)
+    app.command()(with_groups(_command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -14,24 +14,16 @@ from robustdoa.notation import units
 def calibrate(
     files: recording_flags.Files,
     out: Annotated[Path, text("FILE", "Where to write the gains: .csv or .npy.")],
+    *,
     array: recording_flags.Array = None,
+    reading: recording_flags.FileFlags,
     splitter: Annotated[bool, Option("--splitter", help="All receivers got one signal.")] = False,
     truth: Annotated[
         str | None,
         text("DEGREES", "A beacon's azimuth: 115, 115:20 with elevation, or compass:335."),
     ] = None,
     heading: recording_flags.Heading = None,
-    frequency: recording_flags.Frequency = None,
-    rate: recording_flags.Rate = None,
     band: recording_flags.Band = None,
-    speed: recording_flags.Speed = None,
-    reader: recording_flags.Reader = None,
-    channels: recording_flags.Channels = None,
-    variable: recording_flags.Variable = None,
-    sensor_axis: recording_flags.SensorAxis = None,
-    snapshot_axis: recording_flags.SnapshotAxis = None,
-    conjugate: recording_flags.Conjugate = False,
-    iq: recording_flags.Iq = False,
     plugin: flags.Plugin = None,
     debug: flags.Debug = False,
 ) -> None:
@@ -41,22 +33,9 @@ def calibrate(
     from robustdoa.recordings.bearings.views import Orientation
     from robustdoa.recordings.opening import open_files
     from robustdoa.recordings.radio import calibration
-    from robustdoa.recordings.settings import Opening
     from robustdoa.report.formats import Table, plus_minus
     from robustdoa.report.saving import check_destination
 
-    opening = Opening(
-        reader=reader,
-        variable=variable,
-        sensor_axis=sensor_axis,
-        snapshot_axis=snapshot_axis,
-        channels=channels,
-        frequency=frequency,
-        rate=rate,
-        speed=speed,
-        conjugate=conjugate,
-        iq=iq,
-    )
     if splitter == (truth is not None):
         raise InputError("Give either --splitter, or a beacon's direction with --truth.")
     check_destination(out, calibration.SUFFIXES)
@@ -66,7 +45,7 @@ def calibrate(
     ):
         raise InputError(f"{out} exists and is no calibration. Choose another name for --out.")
     with terminal.working(plugin, debug):
-        recording = open_files(files, array, opening)
+        recording = open_files(files, array, reading.opening())
         beacon = Orientation(heading=heading).compass(recording).truth(truth)
         if beacon is not None and beacon.sources != 1:
             raise InputError("--truth takes the direction of one beacon.")

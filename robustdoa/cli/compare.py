@@ -5,28 +5,17 @@ from typing import Annotated
 
 from robustdoa.cli import flags, terminal
 from robustdoa.cli.flags import text
+from robustdoa.cli.scene_flags import StudyFlags
 
 
 def compare(
+    *,
     methods: Annotated[
         list[str] | None,
         text("SPECS", "As in ecme,flom:p=1.3. Default: auto,ecme,flom,lp,tyler,music."),
     ] = None,
-    scenario: flags.Scenario = "paper",
-    array: flags.Array = None,
-    doas: flags.Doas = None,
-    elevations: flags.Elevations = None,
-    snapshots: flags.Snapshots = None,
-    noise: flags.Noise = None,
-    snr: flags.Snr = None,
-    sector: flags.Sector = None,
-    elevation: flags.Elevation = None,
+    scene: StudyFlags,
     sources: Annotated[str | None, text("HOW", "known, or count them: auto, mdl, aic.")] = None,
-    bound: flags.Bound = None,
-    settings: flags.Settings = None,
-    sweep: flags.Sweep = None,
-    trials: flags.Trials = None,
-    seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: Annotated[str | None, text("tcp://HOST:PORT", "Run on a Dask cluster.")] = None,
     time_limit: Annotated[
@@ -39,23 +28,8 @@ def compare(
     debug: flags.Debug = False,
 ) -> None:
     """Set methods against each other on the same simulated trials."""
-    given = flags.SceneFlags(
-        array=array,
-        doas=doas,
-        elevations=elevations,
-        snapshots=snapshots,
-        noise=noise,
-        snr=snr,
-        seed=seed,
-        sweep=sweep,
-        trials=trials,
-        bound=bound,
-        sector=sector,
-        elevation=elevation,
-        methods=methods,
-        sources=sources,
-        pairs=settings,
-    ).settings()
+    own = {"methods": methods, "sources": sources}
+    given = scene.settings() | {key: value for key, value in own.items() if value is not None}
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.saving import check_destination
     from robustdoa.study import api
@@ -74,7 +48,7 @@ def compare(
             watch=bar.watch if bar else None,
             one_job_isolates="all",
         )
-        result = runner.run(api.prepare(scenario, given, execution), execution)
+        result = runner.run(api.prepare(scene.scenario, given, execution), execution)
     if format == "table":
         terminal.show(study_table(result.records, result.remarks, result.scenario))
     else:

@@ -20,29 +20,21 @@ def estimate(
         ),
     ],
     sources: Annotated[str, text("N|auto", "The number of sources.")],
+    *,
     array: recording_flags.Array = None,
+    reading: recording_flags.FileFlags,
     method: Annotated[
         list[str] | None,
         Option("--method", "--methods", metavar="SPECS", help="As in auto,music. Default: auto."),
     ] = None,
-    frequency: recording_flags.Frequency = None,
-    rate: recording_flags.Rate = None,
-    speed: recording_flags.Speed = None,
     sector: recording_flags.Sector = None,
     elevation: flags.Elevation = None,
     band: recording_flags.Band = None,
-    channels: recording_flags.Channels = None,
-    variable: recording_flags.Variable = None,
-    sensor_axis: recording_flags.SensorAxis = None,
-    snapshot_axis: recording_flags.SnapshotAxis = None,
-    reader: recording_flags.Reader = None,
     drop_invalid: Annotated[
         bool, Option("--drop-invalid", help="Skip snapshots with NaN.")
     ] = False,
     calibration: recording_flags.Calibration = None,
-    conjugate: recording_flags.Conjugate = False,
-    remove_dc: recording_flags.RemoveDc = False,
-    iq: recording_flags.Iq = False,
+    remove_dc: Annotated[bool, Option("--remove-dc", help="Subtract each channel's mean.")] = False,
     covariance: Annotated[
         int | None, text("N", "The file holds covariances, each of N snapshots.")
     ] = None,
@@ -64,7 +56,7 @@ def estimate(
     from robustdoa.cli import estimating, live
     from robustdoa.estimation.plans import resolve_estimator
     from robustdoa.recordings.bearings import plots, records, tables, views
-    from robustdoa.recordings.settings import Opening, Search
+    from robustdoa.recordings.settings import Search
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.saving import check_destination
     from robustdoa.study.scenes.methods import labelled
@@ -73,20 +65,7 @@ def estimate(
         array=array,
         sources=sources,
         methods=list(labelled(method or "auto")),
-        opening=Opening(
-            reader=reader,
-            variable=variable,
-            sensor_axis=sensor_axis,
-            snapshot_axis=snapshot_axis,
-            channels=channels,
-            frequency=frequency,
-            rate=rate,
-            speed=speed,
-            calibration=calibration,
-            conjugate=conjugate,
-            remove_dc=remove_dc,
-            iq=iq,
-        ),
+        opening=reading.opening(calibration, remove_dc),
         search=Search(
             elevation=None if elevation is None else units.limits(elevation, "--elevation"),
             band=None if band is None else units.band(band),

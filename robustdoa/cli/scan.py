@@ -11,9 +11,9 @@ from robustdoa.notation import units
 
 def scan(
     files: recording_flags.Files,
+    *,
     array: recording_flags.Array = None,
-    frequency: recording_flags.Frequency = None,
-    rate: recording_flags.Rate = None,
+    reading: recording_flags.FileFlags,
     calibration: recording_flags.Calibration = None,
     method: Annotated[str, text("SPEC", "What finds each bearing. Default: auto.")] = "auto",
     fft: Annotated[
@@ -23,13 +23,6 @@ def scan(
     elevation: flags.Elevation = None,
     angles: recording_flags.Angles = "azimuth",
     heading: recording_flags.Heading = None,
-    speed: recording_flags.Speed = None,
-    reader: recording_flags.Reader = None,
-    channels: recording_flags.Channels = None,
-    variable: recording_flags.Variable = None,
-    sensor_axis: recording_flags.SensorAxis = None,
-    conjugate: recording_flags.Conjugate = False,
-    iq: recording_flags.Iq = False,
     plot: flags.Plot = None,
     format: flags.Format = "table",
     plugin: flags.Plugin = None,
@@ -39,28 +32,15 @@ def scan(
     from robustdoa.recordings.bearings import summary, views
     from robustdoa.recordings.opening import open_files
     from robustdoa.recordings.radio import scanning, transmissions
-    from robustdoa.recordings.settings import Opening
     from robustdoa.report.figures import SUFFIXES
     from robustdoa.report.formats import to_json
     from robustdoa.report.saving import check_destination
 
-    opening = Opening(
-        reader=reader,
-        variable=variable,
-        sensor_axis=sensor_axis,
-        channels=channels,
-        frequency=frequency,
-        rate=rate,
-        speed=speed,
-        calibration=calibration,
-        conjugate=conjugate,
-        iq=iq,
-    )
     orientation = views.Orientation(angles, heading)
     if plot:
         check_destination(plot, SUFFIXES)
     with terminal.working(plugin, debug), terminal.progress_bar("scan") as progress:
-        recording = open_files(files, array, opening)
+        recording = open_files(files, array, reading.opening(calibration))
         found = scanning.scan(
             recording,
             method,

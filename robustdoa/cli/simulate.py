@@ -6,20 +6,13 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from robustdoa.cli import flags, terminal
+from robustdoa.cli.scene_flags import SceneFlags
 from robustdoa.errors import InputError
 
 
 def simulate(
     file: Annotated[Path, Argument(help="Where to write: .npy, .npz, .mat, .csv or .cf32.")],
-    scenario: flags.Scenario = "paper",
-    array: flags.Array = None,
-    doas: flags.Doas = None,
-    elevations: flags.Elevations = None,
-    snapshots: flags.Snapshots = None,
-    noise: flags.Noise = None,
-    snr: flags.Snr = None,
-    settings: flags.Settings = None,
-    seed: flags.Seed = None,
+    scene: SceneFlags,
     trial: Annotated[int, Option(metavar="N", help="Which of a study's trials to write.")] = 0,
     radio: Annotated[
         Literal["traffic", "splitter"] | None,
@@ -29,16 +22,7 @@ def simulate(
     debug: flags.Debug = False,
 ) -> None:
     """Write one trial of a scene, with its truth beside it."""
-    given = flags.SceneFlags(
-        array=array,
-        doas=doas,
-        elevations=elevations,
-        snapshots=snapshots,
-        noise=noise,
-        snr=snr,
-        seed=seed,
-        pairs=settings,
-    ).settings()
+    given = scene.settings()
     import numpy as np
 
     from robustdoa.notation.options import show
@@ -52,7 +36,7 @@ def simulate(
 
         for name in given.keys() - {"seed"}:
             raise InputError(f"--radio writes a fixed scene. Leave out --{name}.")
-        capture, facts = example_capture(radio, abs(seed or 0))
+        capture, facts = example_capture(radio, abs(scene.seed or 0))
         save_trial(file, capture, facts)
         print(
             f"Wrote {file} and {truth_path(file)}. Read it with --array {facts['array']} "
@@ -60,13 +44,11 @@ def simulate(
         )
         return
     with terminal.working(plugin, debug):
-        x, truth = api.simulate(scenario, trial=trial, **given)
-        scene = plain_settings(load_scenario(scenario, given))
+        x, truth = api.simulate(scene.scenario, trial=trial, **given)
+        used = plain_settings(load_scenario(scene.scenario, given))
     angles = {"doas_deg": truth.azimuths, "elevations_deg": truth.elevations}
     facts = {k: np.degrees(v).round(10).tolist() for k, v in angles.items() if v is not None}
-    about = {
-        key: value for key, value in scene.items() if key not in ("methods", "trials", "sweep")
-    }
+    about = {key: value for key, value in used.items() if key not in ("methods", "trials", "sweep")}
     extra = {"positions_wavelengths": truth.array.positions, "trial": trial, "scenario": about}
     save_trial(file, x, facts | extra)
     print(

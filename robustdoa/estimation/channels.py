@@ -29,8 +29,10 @@ class Channels:
 
     def inspect_items(self, x: Tensor) -> None:
         """x is (items, sensors, samples)."""
-        step = -(-len(x) // INSPECTED_ITEMS), (x.shape[2] // INSPECTED_SAMPLES) | 1
-        self.inspect(x[0] if len(x) == 1 else np.hstack(list(x[:: step[0], :, :: step[1]])))
+        if len(x) == 1:
+            return self.inspect(x[0])
+        items, samples = -(-len(x) // INSPECTED_ITEMS), (x.shape[2] // INSPECTED_SAMPLES) | 1
+        self.inspect(np.hstack(list(x[::items, :, ::samples])))
 
     def inspect(self, block: Tensor) -> None:
         """block is (sensors, samples)."""
@@ -38,12 +40,12 @@ class Channels:
         part = np.ascontiguousarray(part, complex if part.dtype.kind == "c" else float)
         values = part.view(float)
         # One snapshot clears nearly all data, at a hundredth of the cost of the full test.
-        sizes = np.abs(part[:, part.shape[1] // 2]).tolist()
+        sizes = list(map(abs, part[:, part.shape[1] // 2].tolist()))
         self._sound |= len(set(sizes)) == len(sizes) and min(sizes) > 10 * SILENT_SIZE * max(sizes)
         if not self._sound:
             self._compare(np.nan_to_num(values, posinf=0, neginf=0))
         magnitudes = np.abs(values)
-        peaks = magnitudes.max(axis=1, keepdims=True)
+        peaks = np.maximum.reduce(magnitudes, 1, keepdims=True)
         if np.count_nonzero(magnitudes == peaks) != len(values):
             self._find_clipping(np.nan_to_num(values, posinf=0, neginf=0))
 

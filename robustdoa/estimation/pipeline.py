@@ -25,6 +25,7 @@ from robustdoa.typing import Tensor
 
 _NO_DATA = np.empty(0)
 _OF_KIND = {kind: [each for each in DIAGNOSTICS if kind in each.kinds] for kind in get_args(Kind)}
+_ON_BLOCKS = {kind: [d for d in listed if d.sees != "whole"] for kind, listed in _OF_KIND.items()}
 
 
 class AnyPlan(Protocol):
@@ -63,8 +64,8 @@ class Pipeline:
             found = with_misfit(x, found, plan.problem)
         self.findings.update(findings)
         seen = Evidence(x, found, plan.problem, self.kind, self.items, self.channels)
-        for name, find, _, sees, _ in _OF_KIND[self.kind]:
-            due = sees == "each block" or (sees == "first block" and self._first)
+        for name, find, _, sees, _ in _ON_BLOCKS[self.kind]:
+            due = self._first or sees == "each block"
             if due and name not in self.findings and (message := find(seen)):
                 self.findings[name] = message
         self._first = False

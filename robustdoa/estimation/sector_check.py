@@ -18,8 +18,7 @@ INSPECTED_ITEMS, INSPECTED_SNAPSHOTS = 8, 512
 
 def edge_warning(found: Estimate, problem: Problem) -> str | None:
     """A warning for directions that stopped at a limit which the user set."""
-    partial_table = not (problem.region.all_round or problem.space.plane_waves)
-    if not (_is_narrowed(problem) or partial_table):
+    if not problem.narrowed and (problem.space.plane_waves or problem.region.all_round):
         return None
     offsets = np.subtract.outer(found.azimuths, problem.region.azimuth)
     stopped = int((np.abs(np.sin(offsets / 2)) < 1e-7).sum())
@@ -30,7 +29,7 @@ def edge_warning(found: Estimate, problem: Problem) -> str | None:
 
 def outside_warning(x: Complex, problem: Problem) -> str | None:
     """A warning for a strong beam outside the sector that is no alias of one inside."""
-    if not _is_narrowed(problem):
+    if not problem.narrowed:
         return None
     sample = x[:INSPECTED_ITEMS, :, :: 1 + x.shape[2] // INSPECTED_SNAPSHOTS].astype(complex)
     scatter = covariance(spatial_signs(sample)).mean(axis=0)
@@ -49,8 +48,3 @@ def outside_warning(x: Complex, problem: Problem) -> str | None:
                 "inside: widen the sector and count it among the sources."
             )
     return None
-
-
-def _is_narrowed(problem: Problem) -> bool:
-    region = problem.region
-    return not region.all_round and region.azimuth != search_region(problem.array).azimuth

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,10 +30,19 @@ class Problem:
     trial: int | None = field(default=None, compare=False)
     """In a study, the number of the trial, or of a batch's first. It only seeds `rng`."""
 
-    @property
+    @cached_property
     def space(self) -> SearchSpace:
         """Grids, steering vectors and steps for this array and region."""
         return search_space(self.array, self.region)
+
+    @cached_property
+    def narrowed(self) -> bool:
+        """Whether a sector leaves out azimuths that the array could search."""
+        region = self.region
+        return not region.all_round and region.azimuth != search_region(self.array).azimuth
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "space"}
 
     def rng(self) -> np.random.Generator:
         """A fresh generator, the same on every call but not in every trial of a study."""

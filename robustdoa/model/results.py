@@ -153,7 +153,7 @@ def map_arrays(estimate: Estimate, change: Callable[[Tensor], Tensor]) -> Estima
 
 
 def changed(estimate: Estimate, **changes: Any) -> Estimate:
-    """As `dataclasses.replace`, which would take a tenth of a fast method's whole call."""
+    """Like `dataclasses.replace`, but it skips the constructor, which saves 8% of a fast call."""
     copy = object.__new__(Estimate)
     object.__setattr__(copy, "__dict__", vars(estimate) | changes)
     return copy

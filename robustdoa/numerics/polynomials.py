@@ -11,7 +11,7 @@ MANY_ITEMS = 48
 """From here on, iterating on all polynomials together beats an eigenproblem for each."""
 ABERTH_STEPS = 14
 LAST_STEP = 1e-5
-"""Over the distance from the real axis. Aberth's method cubes the error, so that is enough."""
+"""Stop at this step, relative to the root's imaginary part. The error left is about its cube."""
 
 
 def all_roots(coefficients: Complex) -> Complex:
@@ -29,7 +29,7 @@ def paired_roots(coefficients: Real) -> Complex:
     if len(coefficients) < MANY_ITEMS:
         return _paired_eigenvalues(coefficients)
     pairs = coefficients.shape[1] // 2
-    # A circle, mapped to the upper half plane. It is turned a little, for symmetry would stall.
+    # Start on a circle mapped to the upper half plane, turned a little: symmetry can stall it.
     circle = 0.75 * np.exp(1j * np.pi * (2 * np.arange(pairs) + 1.3 - pairs) / pairs)
     start = np.tile(1j * (1 - circle) / (1 + circle), (len(coefficients), 1))
     with np.errstate(all="ignore"):

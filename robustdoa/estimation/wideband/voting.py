@@ -108,7 +108,7 @@ class VoteDensity:
         self.votes, self.weights, self.space = votes[found], weights[found], space
         levels, axes = np.linalg.eigh(np.cov(space.wavenumbers.T, bias=True))
         self.metric = axes * np.sqrt(np.maximum(levels, 0))
-        # However low a bin's frequency, it cannot agree with everything.
+        # A very low bin hardly tells directions apart, so its kernel's width is capped.
         ratios = np.broadcast_to(ratios[:, None], found.shape)[found]
         self.precisions = np.maximum(ratios / AGREEMENT, 4 / np.sqrt(levels[-1])) ** 2
 
@@ -118,7 +118,7 @@ class VoteDensity:
         return np.concatenate([self._kernels(block) @ self.weights for block in blocks])
 
     def modes(self, count: int) -> Modes:
-        """By mean shift. The votes that agree with a mode are spent on it."""
+        """By mean shift. Votes near a mode lose their weight, so the next mode is another."""
         modes, unspent = Modes(np.full((count, 3), np.nan), np.zeros(count)), self.weights.copy()
         for place in range(count):
             starts = self.votes[unspent > 0.5 * self.weights]

@@ -124,7 +124,7 @@ def _merged(first: Piece, second: Piece) -> Piece:
     for piece in (first, second):
         spectrum[piece.bins[0] - low : piece.bins[1] - low] += piece.spectrum
     lowest = detection.lowest_keys(keys)
-    # The later wavefront unless it is faint, so that a moving transmitter stays one.
+    # Keep the later piece's wavefront unless it is faint, so that a moving transmitter is followed.
     powers = [piece.spectrum.sum() / np.ptp(piece.frames) for piece in (first, second)]
     return Piece(
         (min(first.frames[0], second.frames[0]), max(first.frames[1], second.frames[1])),
@@ -185,7 +185,7 @@ def _measured(
 
 
 def _widened(total: Real | None, noise: Real | None) -> float | None:
-    """The method took the cells' noise as independent, and neighbouring bins share it."""
+    """The standard error, raised because neighbouring cells are not independent snapshots."""
     noise = total if noise is None else noise
     if total is None or noise is None:
         return None
