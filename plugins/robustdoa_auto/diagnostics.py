@@ -6,9 +6,10 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Index, Real, Tensor
-from robustdoa_auto import levels, selection
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.impulsive import LOUD, Impulsive
+from robustdoa_auto.model import levels
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.noise.impulsive import LOUD, Impulsive
+from robustdoa_auto.search import acceptance as selection
 
 SOURCE, ECHO, OFFSET = "source", "echo", "dc-offset"
 PLANE_WAVE_MATCH = 0.9

@@ -11,19 +11,16 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real, Tensor
-from robustdoa_auto import (
-    covariance,
-    diagnostics,
-    fitting,
-    intervals,
-    long_frames,
-    search,
-    selection,
-)
-from robustdoa_auto.clutter import Clutter
-from robustdoa_auto.fitting import Fit
+from robustdoa_auto import diagnostics
+from robustdoa_auto.engines import covariance, long_frames
+from robustdoa_auto.engines.wideband import search as wideband
+from robustdoa_auto.model import fitting
+from robustdoa_auto.model import uncertainty as intervals
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.noise.clutter import Clutter
 from robustdoa_auto.scheduling import Search, call, run_together
-from robustdoa_auto.wideband import search as wideband
+from robustdoa_auto.search import acceptance as selection
+from robustdoa_auto.search import greedy as search
 
 
 class Auto(rd.BatchEstimator):

@@ -3,7 +3,8 @@ import pytest
 
 import robustdoa as rd
 from helpers import normal, rms, scene, steering
-from robustdoa_auto import clutter, emitters, impulsive, signals, spread, wavefronts
+from robustdoa_auto.model import emitters, signals, wavefronts
+from robustdoa_auto.model.noise import clutter, impulsive, spread
 
 ULA = rd.ula(8)
 BURSTS = "mixture:texture=bursts:scale=100"

@@ -3,7 +3,7 @@ import pytest
 
 import robustdoa as rd
 import rooms
-from robustdoa_auto.wideband import mixture, points, search
+from robustdoa_auto.engines.wideband import mixture, points, search
 from rooms import RATE, RING, arriving, hiss
 
 TRIANGLE = rd.uca(3, 0.11).positions[:, :2]

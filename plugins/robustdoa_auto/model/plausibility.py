@@ -9,8 +9,8 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Mask, Real, Vectors
-from robustdoa_auto.emitters import Emitters
-from robustdoa_auto.wavefronts import Wavefronts
+from robustdoa_auto.model.emitters import Emitters
+from robustdoa_auto.model.wavefronts import Wavefronts
 
 RESOLVED = 4.0
 """Two emitters are one unless a beam, or this many times their errors, lies between them."""

@@ -14,21 +14,17 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Tensor
-from robustdoa_auto import (
-    diagnostics,
-    faint,
-    impulsive,
-    levels,
-    pulses,
-    screening,
-    search,
-    selection,
-    summed,
-)
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.patterns import Mixture, Separation, Sums
+from robustdoa_auto import diagnostics
+from robustdoa_auto.engines import faint, screening
+from robustdoa_auto.engines.screening import Sample, Screened
+from robustdoa_auto.model import levels, summed
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.noise import impulsive
+from robustdoa_auto.model.patterns import Mixture, Separation, Sums
 from robustdoa_auto.scheduling import Search
-from robustdoa_auto.screening import Sample, Screened
+from robustdoa_auto.search import acceptance as selection
+from robustdoa_auto.search import greedy as search
+from robustdoa_auto.search import pulses
 
 MOST_PAUSING = 4
 """Each emitter that pauses doubles the patterns."""

@@ -13,12 +13,15 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real, Vectors
-from robustdoa_auto import candidates, fitting, impulsive, selection
-from robustdoa_auto.candidates import Inspection
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.impulsive import Impulsive
+from robustdoa_auto.model import fitting
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.noise import impulsive
+from robustdoa_auto.model.noise.impulsive import Impulsive
 from robustdoa_auto.scheduling import Search, call
-from robustdoa_auto.selection import emitter_cost, penalised_score
+from robustdoa_auto.search import acceptance as selection
+from robustdoa_auto.search import proposals as candidates
+from robustdoa_auto.search.acceptance import emitter_cost, penalised_score
+from robustdoa_auto.search.proposals import Inspection
 
 SAMPLE_SNAPSHOTS = selection.LONG_SNAPSHOTS // 2
 MOST_COHERENT = 3

@@ -13,12 +13,14 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real, Vectors
-from robustdoa_auto import clutter, pulses, signals
-from robustdoa_auto.blocks import add_up, blocks
-from robustdoa_auto.emitters import Emitters, Whitening
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.impulsive import Impulsive
-from robustdoa_auto.levels import FLOOR
+from robustdoa_auto.model import signals
+from robustdoa_auto.model.blocks import add_up, blocks
+from robustdoa_auto.model.emitters import Emitters, Whitening
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.noise import clutter
+from robustdoa_auto.model.noise.impulsive import Impulsive
+from robustdoa_auto.search import pulses
 
 GRID_VALUES = 2**17
 EIGENVALUE_GAP = 4.0

@@ -9,12 +9,12 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Index, Mask, Real, Vectors
-from robustdoa_auto import clutter
-from robustdoa_auto.candidates import Candidate, Inspection
-from robustdoa_auto.fitting import ROUGH, Fit
-from robustdoa_auto.impulsive import LOUD
-from robustdoa_auto.plausibility import RAYLEIGH, gaps
-from robustdoa_auto.wavefronts import Wavefronts
+from robustdoa_auto.model.fitting import ROUGH, Fit
+from robustdoa_auto.model.noise import clutter
+from robustdoa_auto.model.noise.impulsive import LOUD
+from robustdoa_auto.model.plausibility import RAYLEIGH, gaps
+from robustdoa_auto.model.wavefronts import Wavefronts
+from robustdoa_auto.search.proposals import Candidate, Inspection
 
 EMITTER_EVIDENCE = 8.0
 """Noise gains a spare emitter this much, beside the log of the beams searched, once in 3,000."""

@@ -10,12 +10,14 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Mask, Real, Vectors
-from robustdoa_auto import candidates, plausibility, selection, summed
-from robustdoa_auto.candidates import Candidate
-from robustdoa_auto.emitters import Emitters
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.patterns import Mixture, Sums
-from robustdoa_auto.wavefronts import Wavefronts
+from robustdoa_auto.model import plausibility, summed
+from robustdoa_auto.model.emitters import Emitters
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.patterns import Mixture, Sums
+from robustdoa_auto.model.wavefronts import Wavefronts
+from robustdoa_auto.search import acceptance as selection
+from robustdoa_auto.search import proposals as candidates
+from robustdoa_auto.search.proposals import Candidate
 
 
 def are_plane(mixture: Mixture, space: nx.SearchSpace) -> Mask:

@@ -14,9 +14,9 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Mask, Real
-from robustdoa_auto import levels, signals
-from robustdoa_auto.blocks import add_up, long_blocks
-from robustdoa_auto.emitters import Emitters
+from robustdoa_auto.model import levels, signals
+from robustdoa_auto.model.blocks import add_up, long_blocks
+from robustdoa_auto.model.emitters import Emitters
 
 TABLE_STEPS, TABLE_OCTAVES = 16, 48
 """The weights are tabulated for this many residual energies an octave, from 1 on."""

@@ -12,19 +12,14 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto import (
-    emitters,
-    fitting,
-    impulsive,
-    signals,
-    wavefronts,
-)
-from robustdoa_auto.emitters import Emitters
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.impulsive import Impulsive
-from robustdoa_auto.levels import FLOOR
-from robustdoa_auto.patterns import Mixture, Sums
-from robustdoa_auto.wavefronts import Regression, Wavefronts
+from robustdoa_auto.model import emitters, fitting, signals, wavefronts
+from robustdoa_auto.model.emitters import Emitters
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.noise import impulsive
+from robustdoa_auto.model.noise.impulsive import Impulsive
+from robustdoa_auto.model.patterns import Mixture, Sums
+from robustdoa_auto.model.wavefronts import Regression, Wavefronts
 
 STEPS = 30
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real
-from robustdoa_auto import signals
-from robustdoa_auto.blocks import blocks
-from robustdoa_auto.emitters import least_squares
-from robustdoa_auto.fitting import Fit
-from robustdoa_auto.impulsive import Impulsive
+from robustdoa_auto.model import signals
+from robustdoa_auto.model.blocks import blocks
+from robustdoa_auto.model.emitters import least_squares
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.noise.impulsive import Impulsive
 
 PHASE_WEIGHT = 0.75
 """Phase errors move a direction and gain errors do not, but gain errors hint at phase errors."""

@@ -15,12 +15,13 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Mask, Real
-from robustdoa_auto import emitters, levels, signals, spread
-from robustdoa_auto.blocks import add_up, blocks
-from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
-from robustdoa_auto.levels import FLOOR
-from robustdoa_auto.spread import Spread
-from robustdoa_auto.wavefronts import Regression
+from robustdoa_auto.model import emitters, levels, signals
+from robustdoa_auto.model.blocks import add_up, blocks
+from robustdoa_auto.model.emitters import Emitters, EmitterSums, Whitening
+from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.noise import spread
+from robustdoa_auto.model.noise.spread import Spread
+from robustdoa_auto.model.wavefronts import Regression
 
 LEVELS = 10
 PRIOR_SNAPSHOTS = 2.5

@@ -9,8 +9,8 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Index, Real
-from robustdoa_auto.wideband import mixture
-from robustdoa_auto.wideband.mixture import Expectation, Field, Mixture
+from robustdoa_auto.engines.wideband import mixture
+from robustdoa_auto.engines.wideband.mixture import Expectation, Field, Mixture
 
 GROUPS = (6, 12)
 """Points are summed in so many groups, within which their errors may be correlated."""

@@ -13,8 +13,8 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
-from robustdoa_auto.wideband import errors, mixture, points
-from robustdoa_auto.wideband.mixture import Field, Mixture
+from robustdoa_auto.engines.wideband import errors, mixture, points
+from robustdoa_auto.engines.wideband.mixture import Field, Mixture
 
 SEARCH_POINTS = 8192
 MOST_CANDIDATES = 2000

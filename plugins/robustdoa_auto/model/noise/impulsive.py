@@ -15,11 +15,11 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
-from robustdoa_auto import emitters, levels, signals
-from robustdoa_auto.blocks import add_up, blocks
-from robustdoa_auto.emitters import Emitters, EmitterSums, Whitening
-from robustdoa_auto.levels import FLOOR
-from robustdoa_auto.wavefronts import Regression
+from robustdoa_auto.model import emitters, levels, signals
+from robustdoa_auto.model.blocks import add_up, blocks
+from robustdoa_auto.model.emitters import Emitters, EmitterSums, Whitening
+from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.wavefronts import Regression
 
 LEVELS = 7
 TIED_LEVELS = 4

@@ -20,7 +20,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real, Vectors
-from robustdoa_auto.wideband.points import CLASSES, LEVEL_EDGES, Points
+from robustdoa_auto.engines.wideband.points import CLASSES, LEVEL_EDGES, Points
 
 SPREAD = 0.05
 """A real source's direction wavers by about this, in radians, so high bins count for less."""

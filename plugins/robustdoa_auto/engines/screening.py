@@ -11,8 +11,8 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto.blocks import long_blocks
-from robustdoa_auto.search import SAMPLE_SNAPSHOTS, even_places, even_sample
+from robustdoa_auto.model.blocks import long_blocks
+from robustdoa_auto.search.greedy import SAMPLE_SNAPSHOTS, even_places, even_sample
 
 LEAST_SNAPSHOTS = 6000
 UNUSUAL_CHANCE = 1e-5

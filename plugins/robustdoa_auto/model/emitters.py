@@ -8,11 +8,11 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Mask, Real, Vectors
-from robustdoa_auto import signals, wavefronts
-from robustdoa_auto.blocks import add_up, blocks
-from robustdoa_auto.levels import FLOOR
-from robustdoa_auto.signals import Activity, Signals
-from robustdoa_auto.wavefronts import Regression, Wavefronts
+from robustdoa_auto.model import signals, wavefronts
+from robustdoa_auto.model.blocks import add_up, blocks
+from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.signals import Activity, Signals
+from robustdoa_auto.model.wavefronts import Regression, Wavefronts
 
 
 class Emitters(NamedTuple):

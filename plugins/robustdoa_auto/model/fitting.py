@@ -8,11 +8,12 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
-from robustdoa_auto import clutter, emitters, impulsive, plausibility, signals
-from robustdoa_auto.blocks import add_up, blocks
-from robustdoa_auto.clutter import Clutter
-from robustdoa_auto.emitters import Emitters, Whitening
-from robustdoa_auto.impulsive import Impulsive
+from robustdoa_auto.model import emitters, plausibility, signals
+from robustdoa_auto.model.blocks import add_up, blocks
+from robustdoa_auto.model.emitters import Emitters, Whitening
+from robustdoa_auto.model.noise import clutter, impulsive
+from robustdoa_auto.model.noise.clutter import Clutter
+from robustdoa_auto.model.noise.impulsive import Impulsive
 
 Model: TypeAlias = Impulsive | Clutter
 

@@ -10,7 +10,7 @@ import numpy as np
 import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
-from robustdoa_auto.selection import MODEL_ERROR, emitter_cost
+from robustdoa_auto.search.acceptance import MODEL_ERROR, emitter_cost
 
 MOST_FOR_GLOBAL_SEARCH = 3
 

@@ -1,0 +1,1 @@
+"""The likelihoods and their updates. Nothing here decides how many emitters there are."""

@@ -1,0 +1,1 @@
+"""The noise models, one file a kind. `interface` says what each must give."""
