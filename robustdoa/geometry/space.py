@@ -67,7 +67,11 @@ class SearchSpace(ABC):
         jacobian = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
         back = np.linalg.inv(jacobian + 1e-12 * np.eye(self.dims))
         variances = np.einsum("...aa->a...", back @ own @ back.mT)
-        return list(np.minimum(np.sqrt(np.abs(variances)), np.pi))
+        # A 95% interval, which is 3.92 of them wide, says no less than the region does.
+        widths = [np.ptp(span) for span in (self.region.azimuth, self.region.elevation) if span]
+        return [
+            np.minimum(np.abs(v) ** 0.5, w / 3.92) for v, w in zip(variances, widths, strict=False)
+        ]
 
     @abstractmethod
     def tangents(self, directions: Vectors) -> list[Vectors]:

@@ -7,24 +7,24 @@ m = L - G, T snapshots.
 from __future__ import annotations
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 import robustdoa as rd
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Index, Mask, Real, Tensor
-from robustdoa_auto import diagnostics
-from robustdoa_auto.engines import faint, screening
+from robustdoa.typing import Complex, Index, Real
+from robustdoa_auto import result
+from robustdoa_auto.engines import screening, snapshots
 from robustdoa_auto.engines.screening import Sample, Screened
+from robustdoa_auto.engines.snapshots import Outcome, Snapshots
+from robustdoa_auto.engines.sums import Scatters
 from robustdoa_auto.model import levels, summed
-from robustdoa_auto.model.fitting import Fit
-from robustdoa_auto.model.noise import impulsive
-from robustdoa_auto.model.patterns import Mixture, Separation, Sums
+from robustdoa_auto.model.patterns import Mixture, Separation, Sums, gaussian_sums
 from robustdoa_auto.scheduling import Search
-from robustdoa_auto.search import acceptance as selection
-from robustdoa_auto.search import greedy as search
-from robustdoa_auto.search import pulses
+from robustdoa_auto.search import greedy, pulses
+from robustdoa_auto.search.acceptance import emitter_cost
+from robustdoa_auto.search.statistics import Request
+from robustdoa_auto.thresholds import LATE_STEPS, UNEVEN
 
 MOST_PAUSING = 4
 """Each emitter that pauses doubles the patterns."""
@@ -35,106 +35,88 @@ LEFT_UNDONE = 0.3
 """The passes end when further ones would move the directions by this many standard errors."""
 
 
-class Summary(NamedTuple):
-    searched: search.Outcome
-    """What the search found in the sample."""
-    x: Complex
-    """A few snapshots that stand for the frame, (1, L, N)."""
-    fit: Fit
-    """The fit to those."""
-    repeats: Real
-    """How many snapshots each is worth for each emitter, (1, G)."""
-    capacities: Real
-    kinds: Tensor
-    supported: Mask
-    weights: Real
-    """Of the frame's snapshots, (1, T)."""
-    scale: Real
-    mixture: Mixture
-    sums: Sums
-
-
-def summarise(x: Complex, problem: rd.Problem, counting: bool = False) -> Search[Summary | None]:
-    """The fit to x (L, T), or None if each of its samples needs the full model."""
-    space, screened = problem.space, screening.screen(x)
-    searched = screened and (yield from _searched(x, screened, problem, counting))
-    if screened is None or searched is None:
-        return None
-    (sample, found, start), weights = searched, np.ones((1, x.shape[1]))
+def solve(
+    x: Complex, screened: Screened, request: Request, redundancy: float
+) -> Search[rd.Estimate]:
+    """The estimate for x (L, T), from its sums unless each of its samples needs the full model."""
+    space, scale, weights = request.problem.space, screened.scale, np.ones((1, x.shape[1]))
+    sample, found, start = yield from _searched(x, screened, request, round(redundancy))
+    fitted = None
     with np.errstate(over="ignore", invalid="ignore"):
-        if len(start.on) == 1 and _is_gaussian(sample, found):
-            mixture, sums = _from_first_pass(x, start, screened, weights[0], space)
-        elif fitted := _from_passes(x, start, screened.scale, weights[0], space):
-            mixture, sums = fitted
-        else:
-            return None
-    if not (faint.are_plane(mixture, space) | found.fit.constant[0]).all():
-        return None  # the sample has misplaced an emitter
-    supported = faint.grown(mixture, sums, found.fit, problem, counting)
-    if supported is None:
-        return None
-    mixture = supported if counting else faint.filled(supported, sums, problem)
-    stand_ins, fit = summed.as_fit(mixture, sums, found.fit, space)
-    added, worth = fit.size - found.fit.size, sums.counts.sum() / stand_ins.shape[2]
-    kinds = [*diagnostics.emitter_kinds(found.fit, space)[0], *[diagnostics.SOURCE] * added]
-    return Summary(
-        found,
-        stand_ins,
-        fit,
-        repeats=worth * np.append(sums.certainty, np.ones(added))[None],
-        capacities=Separation(mixture, 1.0, space).capacities(sample.x[0], sample.counts)[None],
-        kinds=np.array([kinds], str),
-        supported=np.arange(fit.size)[None] < supported.size,
-        weights=weights,
-        scale=np.array([screened.scale]),
-        mixture=mixture,
-        sums=sums,
+        if start and len(start.on) == 1 and _is_gaussian(sample, found):
+            fitted = _from_first_pass(x, start, screened, weights[0], space)
+        elif start:
+            fitted = _from_passes(x, start, scale, weights[0], space)
+    if fitted is None:
+        return (yield from snapshots.solve(x, request, redundancy, found))
+
+    request.note(f"Summed all {x.shape[1]:,} snapshots, weighted by the sample's fit.")
+    data = Scatters(request, fitted[0], fitted[1].over(redundancy))
+    fit = summed.as_fit(*summed.maximise(data.mixture, data.sums, space), data.sums, space)
+    supported = (yield from greedy.settle(data, fit, LATE_STEPS, prune=False)).fit
+    fit = yield from greedy.fill(data, supported)
+    mixture, sampled = summed.mixture_of(fit), found.fit.size
+    # The sums show neither a signal's mean nor its size in each snapshot. The sample does.
+    capacity = Separation(mixture, 1.0, space).capacities(sample.x[0], sample.counts)[None]
+    kinds = [*result.kinds(found.fit, space), *result.kinds(fit, space)[sampled:]]
+    roles = result.roles(
+        fit._replace(weights=fit.weights._replace(capacity=capacity)),
+        supported.size,
+        request,
+        kinds,
     )
 
-
-def refit(summary: Summary, kept: Index, space: nx.SearchSpace) -> Fit:
-    """As `search.refit`: a fit of just these emitters to `summary.x`."""
-    mixture = summed.only(summary.mixture, kept, space)
-    mixture = summed.maximise(mixture, summary.sums, space, impulsive.UNEVEN)
-    return summed.as_fit(mixture, summary.sums, summary.searched.fit, space)[1]
+    repeats = np.full(fit.size, fit.snapshots[0] / data.x.shape[2])
+    repeats[:sampled] *= data.sums.certainty
+    every, closer = (yield from result.described(data.x, fit, repeats, scale, space)), None
+    if (roles.wanted < sampled).all() and (
+        kept := result.essential(found.fit, roles.wanted)
+    ) is not None:
+        fit = data.fit_in(fit.directions[:, kept], mixture.on[:, kept], UNEVEN)
+        closer = yield from result.described(data.x, fit, repeats[kept], scale, space)
+    noise = result.noise(found.impulsive, False, fit, scale, weights, space)
+    spectrum = result.spectrum(data.x, np.ones(data.x.shape[::2]), scale, request.problem)
+    return result.report(every, closer, roles, fit, request, noise=noise, spectrum=spectrum)
 
 
 def _searched(
-    x: Complex, screened: Screened, problem: rd.Problem, counting: bool
-) -> Search[tuple[Sample, search.Outcome, Mixture] | None]:
+    x: Complex, screened: Screened, request: Request, stride: int
+) -> Search[tuple[Sample, Outcome, Mixture | None]]:
     """Search a sample, and again with more of any brief emitter that the sample passed over."""
-    space, groups, size = problem.space, [screened.unusual], -1
+    space, groups, size = request.problem.space, [screened.unusual], -1
     for _ in range(SEARCHES):
-        sample = screening.sample_of(x, screened, groups)
-        found = yield from search.find(sample.x, problem, counting, sampled=True)
+        sample = screening.sample_of(x, screened, groups, stride)
+        request.note(f"Took a sample of {sample.x.shape[2]:,} snapshots, the unusual ones too.")
+        found = yield from snapshots.find(Snapshots(request, sample.x, long=True))
         if not _suits(sample, found):
-            return None
+            break
         mixture = _start(sample, found, space)
         if (sample.counts[sample.ordinary :] == 1).all():
             return sample, found, mixture  # it has seen every unusual snapshot
-        brief = _brief(x, groups[0], Separation(mixture, screened.scale, space), space)
+        apart = groups[0][groups[0] % stride == 0]
+        brief = _brief(x, apart, Separation(mixture, screened.scale, space), space)
         if not len(brief) or mixture.size <= size:
             return sample, found, mixture
         groups = [np.setdiff1d(groups[0], brief, assume_unique=True), *groups[1:], brief]
         size = mixture.size
-    return None
+    return sample, found, None
 
 
-def _suits(sample: Sample, found: search.Outcome) -> bool:
+def _suits(sample: Sample, found: Outcome) -> bool:
     """Whether the noise is white, with few spikes, and the patterns are few."""
     weights = found.impulsive.weights[0] * found.impulsive.sensor_scales.T
     kept = weights.min(axis=0) @ sample.counts / (weights.mean(axis=0) @ sample.counts)
     pausing = (found.fit.emitters.signals.duties < 1).sum()
-    return bool(not found.coloured and kept > LEAST_KEPT and pausing <= MOST_PAUSING)
+    return bool(not found.fit.coloured and kept > LEAST_KEPT and pausing <= MOST_PAUSING)
 
 
-def _is_gaussian(sample: Sample, found: search.Outcome) -> bool:
+def _is_gaussian(sample: Sample, found: Outcome) -> bool:
     """Whether the noise of the ordinary snapshots is."""
     weights = found.impulsive.weights[0, :, : sample.ordinary]
     return bool((weights > 0.5 * np.median(weights, axis=1, keepdims=True)).mean() > 0.99)
 
 
-def _start(sample: Sample, found: search.Outcome, space: nx.SearchSpace) -> Mixture:
+def _start(sample: Sample, found: Outcome, space: nx.SearchSpace) -> Mixture:
     """The sample's fit, with the probabilities and powers that the whole frame would give."""
     model, x = found.impulsive, sample.x[0]
     duties = model.emitters.signals.duties[0]
@@ -161,11 +143,10 @@ def _brief(x: Complex, unusual: Index, parts: Separation, space: nx.SearchSpace)
     """The unusual snapshots that come from one further direction, if there is such a one."""
     if parts.spare == 1:
         return unusual[:0]
-    # A larger share of them would have shown in the sample.
-    outside, rare = parts.transform[parts.size :], pulses.DUTIES[-1:]
     with np.errstate(over="ignore", invalid="ignore"):
-        _, gain, members = pulses.likeliest(outside, x[:, unusual], parts.spare, rare, space)
-    return unusual[members] if gain > selection.emitter_cost(parts.size, space) else unusual[:0]
+        outside = parts.transform[parts.size :]
+        _, gain, members = pulses.likeliest(outside, x[:, unusual], parts.spare, space)
+    return unusual[members] if gain > emitter_cost(parts.size, space) else unusual[:0]
 
 
 def _from_first_pass(
@@ -174,10 +155,8 @@ def _from_first_pass(
     """Steady emitters in Gaussian noise need only the scatter of the ordinary snapshots."""
     parts, unusual = Separation(mixture, screened.scale, space), screened.unusual
     weights[unusual] = parts.weights(parts.residual_energies(x[:, unusual]))
-    count, ones = np.array([x.shape[1] - len(unusual)], float), np.ones(mixture.size)
-    sums = Sums(screened.scatter[None], count, count, count[0], ones, ones)
-    gaussian = mixture._replace(levels=np.ones(1), prior=np.ones(1))
-    return summed.maximise(gaussian, sums, space), sums
+    sums = gaussian_sums(screened.scatter, x.shape[1] - len(unusual))
+    return mixture._replace(levels=np.ones(1), prior=np.ones(1)), sums
 
 
 def _from_passes(
@@ -188,7 +167,7 @@ def _from_passes(
         sums = Separation(mixture, scale, space).expect(x, weights)
         if not all(np.isfinite(part).all() for part in sums):
             return None
-        before, mixture = mixture.emitters, summed.maximise(mixture, sums, space)
+        before, mixture = mixture.emitters, summed.maximise(mixture, sums, space)[0]
         after = mixture.emitters
         turn = space.shift(before.wavefronts.directions, after.wavefronts.directions)[0].T
         # Each pass covers about the share of the way that is certain.

@@ -11,16 +11,13 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
-from robustdoa_auto.model.blocks import long_blocks
-from robustdoa_auto.search.greedy import SAMPLE_SNAPSHOTS, even_places, even_sample
+from robustdoa_auto.engines.preparation import tamed
+from robustdoa_auto.model.blocks import even_places, long_blocks
+from robustdoa_auto.thresholds import SAMPLE_SNAPSHOTS, UNUSUAL_CHANCE
 
-LEAST_SNAPSHOTS = 6000
-UNUSUAL_CHANCE = 1e-5
-"""How often a Gaussian snapshot is taken for unusual."""
+LEAST_SNAPSHOTS = 4 * SAMPLE_SNAPSHOTS
 MOST_BY_CHANCE = 5
 """In the sample, more such snapshots would make a steady signal seem to flicker."""
-UNUSUAL_SAMPLE = SAMPLE_SNAPSHOTS // 4
-"""The search reads the noise from the typical snapshot, so the ordinary must be the majority."""
 
 
 class Screened(NamedTuple):
@@ -49,7 +46,9 @@ def screen(x: Complex) -> Screened | None:
     sensors, snapshots = x.shape
     if snapshots < max(LEAST_SNAPSHOTS, 100 * sensors):
         return None
-    sample, (scale,) = nx.unit_scale(even_sample(x[None]).astype(complex))
+    sample, (scale,) = nx.unit_scale(
+        x[None, :, even_places(snapshots, SAMPLE_SNAPSHOTS)].astype(complex)
+    )
     if not (sample.any(axis=1).all() and 1e-12 < scale < 1e12):
         return None
     shape = nx.loaded(nx.tyler_scatter(sample, tolerance=1e-2), 1e-6)
@@ -72,16 +71,19 @@ def screen(x: Complex) -> Screened | None:
     return Screened(root @ total @ nx.adjoint(root), np.concatenate(found), float(scale))
 
 
-def sample_of(x: Complex, screened: Screened, groups: list[Index]) -> Sample:
-    """Ordinary snapshots of x (L, T), and then some of each group of the unusual ones."""
+def sample_of(x: Complex, screened: Screened, groups: list[Index], stride: int = 1) -> Sample:
+    """Ordinary snapshots of x (L, T), and then some of each group of the unusual ones.
+
+    The search reads the noise from the typical snapshot, so the ordinary ones are the majority.
+    """
     snapshots, unusual = x.shape[1], screened.unusual
-    ordinary = even_places(snapshots, SAMPLE_SNAPSHOTS)
+    ordinary = stride * even_places(snapshots // stride, SAMPLE_SNAPSHOTS)
     if len(unusual):
         nearest = unusual[np.searchsorted(unusual, ordinary).clip(max=len(unusual) - 1)]
         ordinary = ordinary[nearest != ordinary]
-    most = UNUSUAL_SAMPLE // len(groups)
-    parts = [ordinary, *(group[even_places(len(group), min(len(group), most))] for group in groups)]
+    most, apart = len(ordinary) // (3 * len(groups)), [g[g % stride == 0] for g in groups]
+    parts = [ordinary, *(group[even_places(len(group), most)] for group in apart)]
     sizes = [snapshots - len(unusual), *map(len, groups)]
     counts = [np.full(len(p), n / max(len(p), 1)) for p, n in zip(parts, sizes, strict=True)]
     picked = x[None, :, np.concatenate(parts)].astype(complex, order="C") / screened.scale
-    return Sample(picked, np.concatenate(counts), len(ordinary))
+    return Sample(tamed(picked), np.concatenate(counts), len(ordinary))

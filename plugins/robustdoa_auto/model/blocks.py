@@ -1,11 +1,13 @@
-"""Sums over runs of snapshots, which keep temporaries small however long the data are."""
+"""Runs and samples of snapshots, which keep temporaries small however long the data are."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from robustdoa.typing import Complex
+import numpy as np
+
+from robustdoa.typing import Complex, Index
 
 Sums = TypeVar("Sums", bound=tuple[Any, ...])
 
@@ -32,3 +34,11 @@ def add_up(parts: Iterable[Sums]) -> Sums:
         pairs = zip(total, part, strict=True)
         total = type(total)(*(add_up([a, b]) if isinstance(a, tuple) else a + b for a, b in pairs))
     return total
+
+
+def even_places(snapshots: int, most: int) -> Index:
+    """One snapshot from each of equal runs, placed by the golden ratio so that no pulse aliases."""
+    count = min(snapshots, most)
+    edges = np.linspace(0, snapshots, count + 1).astype(int)
+    offsets = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
+    return np.asarray(edges[:-1] + (offsets * np.diff(edges)).astype(int))

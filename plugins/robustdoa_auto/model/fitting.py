@@ -1,21 +1,21 @@
-"""Fits either noise model from a set of directions, and weighs each emitter in the result."""
+"""Fits a noise model from a set of directions, and weighs each emitter in the result."""
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
-from robustdoa_auto.model import emitters, plausibility, signals
+from robustdoa_auto.model import emitters, signals
 from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.emitters import Emitters, Whitening
 from robustdoa_auto.model.noise import clutter, impulsive
-from robustdoa_auto.model.noise.clutter import Clutter
-from robustdoa_auto.model.noise.impulsive import Impulsive
+from robustdoa_auto.model.noise.interface import NoiseModel, SnapshotModel
+from robustdoa_auto.thresholds import COPY, EMITTER_EVIDENCE
 
-Model: TypeAlias = Impulsive | Clutter
+_Pair = tuple[SnapshotModel, SnapshotModel]
 
 
 class Tolerance(NamedTuple):
@@ -27,14 +27,12 @@ class Tolerance(NamedTuple):
     score: float
     """In log-likelihood a snapshot."""
 
-    def allows(self, model: Model, change: Real) -> Mask:
+    def allows(self, model: NoiseModel, change: Real) -> Mask:
         """Whether a fit may end with the step that gave this model and that change in score."""
         return (np.abs(change) < self.score) & (model.emitters.step_length < self.angle**2)
 
 
 ROUGH, FINE = Tolerance(10, 0.5, 0.02), Tolerance(40, 0.02, 0.01)
-FINE_IN_CLUTTER = FINE._replace(angle=0.05)
-"""A snapshot's level hardly follows the fit as a sample's does, so a step leaves less undone."""
 DIVERGENCE = 0.5
 """A step that loses this much log-likelihood a snapshot is undone, and ends the fit."""
 
@@ -55,15 +53,15 @@ class Weights(NamedTuple):
 
 
 class Fit(NamedTuple):
-    model: Model
+    model: NoiseModel
     noise: Whitening
     weights: Weights
+    snapshots: Real
+    """How many the fit stands for, (n,). A sum's few stand-ins stand for many."""
     converged: Mask
     iterations: Index
     change: Real
     """What the last step gained, in log-likelihood a snapshot."""
-    plausible: Mask
-    """Which emitters are resolved, and are plane waves or else the receiver's offset, (n, G)."""
 
     @property
     def emitters(self) -> Emitters:
@@ -79,33 +77,48 @@ class Fit(NamedTuple):
         return int(self.directions.shape[1])
 
     @property
+    def coloured(self) -> bool:
+        return bool(self.model.clutter_powers.any())
+
+    @property
+    def sinr(self) -> Real:
+        """Each emitter's while it is on, after the array's gain, (n, G)."""
+        on = self.snapshots[:, None] * self.emitters.signals.duties
+        return np.asarray(self.noise.weights.shape[1] * self.weights.energy / on)
+
+    @property
     def constant(self) -> Mask:
         """Which signals have most of their power in their mean, and not by chance: (n, G)."""
-        sums, share = self.weights, max(0.5, 8 / self.noise.weights.shape[2])
+        sums, share = self.weights, np.maximum(0.5, EMITTER_EVIDENCE / self.snapshots)[:, None]
         return np.asarray(nx.power(sums.amplitude) > share * sums.energy * sums.precision)
+
+    @property
+    def copies(self) -> Mask:
+        """[g, h]: whether g's signal is mostly a weaker copy of h's, (n, G, G)."""
+        sent = self.emitters.signals
+        weaker = sent.powers[:, :, None] < COPY * sent.powers[:, None]
+        return np.asarray(weaker & (nx.power(sent.correlation) > 0.5))
+
+    @property
+    def echoes(self) -> Mask:
+        """The copies that differ from their source's signal by less than the noise, (n, G)."""
+        own = self.sinr[..., None] * (1 - nx.power(self.emitters.signals.correlation))
+        return np.asarray((self.copies & (own < 1)).any(axis=2))
 
 
 def start(x: Complex, directions: Vectors, gains: Real | None, space: nx.SearchSpace) -> Fit:
     """A rough fit of the clutter model if there are sensor `gains`, else of the impulsive one."""
     if gains is None:
         return improve(x, impulsive.begin(x, directions, space), ROUGH, space)
-    return in_clutter(x, emitters.begin(x, directions, space)[0], gains, space)
-
-
-def in_clutter(x: Complex, sources: Emitters, gains: Real, space: nx.SearchSpace) -> Fit:
-    """A rough fit of the clutter model, from these emitters."""
+    sources = emitters.begin(x, directions, space)[0]
     return improve(x, clutter.begin(x, sources, space, gains), ROUGH, space)
 
 
-def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpace) -> Fit:
-    def advance(x: Complex, state: tuple[Model, Model]) -> tuple[tuple[Model, Model], Mask]:
+def improve(x: Complex, model: SnapshotModel, tolerance: Tolerance, space: nx.SearchSpace) -> Fit:
+    def advance(x: Complex, state: _Pair) -> tuple[_Pair, Mask]:
         """A step scores the parameters that it starts from, so going back takes the pair."""
         older, old = state
-        new = (
-            clutter.step(x, old, space)
-            if isinstance(old, Clutter)
-            else impulsive.step(x, old, space)
-        )
+        new = old.step(x, space)
         change = (new.score - old.score) / x.shape[2]
         done = tolerance.allows(new, change)
         # The first steps may swing, as the rough start gives way.
@@ -115,26 +128,19 @@ def improve(x: Complex, model: Model, tolerance: Tolerance, space: nx.SearchSpac
 
     (before, model), converged, iterations = nx.iterate(advance, x, (model, model), tolerance.steps)
     change = (model.score - before.score) / x.shape[2]
-    return assessed(x, model, (converged, iterations, change), space)
+    snapshots = np.full(len(x), float(x.shape[2]))
+    return Fit(model, *weighed(x, model, space), snapshots, converged, iterations, change)
 
 
-def assessed(
-    x: Complex, model: Model, progress: tuple[Mask, Index, Real], space: nx.SearchSpace
-) -> Fit:
-    """The model as a fit. `progress` is its `converged`, `iterations` and `change`."""
-    if isinstance(model, Clutter):
-        noise = clutter.whitening(x, model, space)
-    else:
-        noise = impulsive.whitening(x, model, space)
+def weighed(x: Complex, model: NoiseModel, space: nx.SearchSpace) -> tuple[Whitening, Weights]:
+    noise = model.whitening(x, space)
     columns = noise.basis @ model.emitters.wavefronts.columns(space)
-    weights = add_up(_weigh(x, columns, model, noise, b) for b in blocks(x))
-    resolved = plausibility.resolved(model.emitters, space)
-    fit = Fit(model, noise, weights, *progress, resolved)
-    plane = plausibility.plane(model.emitters.wavefronts, space)
-    return fit._replace(plausible=fit.plausible & (plane | fit.constant))
+    return noise, add_up(_weigh(x, columns, model, noise, b) for b in blocks(x))
 
 
-def _weigh(x: Complex, columns: Complex, model: Model, noise: Whitening, block: slice) -> Weights:
+def _weigh(
+    x: Complex, columns: Complex, model: NoiseModel, noise: Whitening, block: slice
+) -> Weights:
     """Signals count as independent here, so that none borrows evidence from a coherent one."""
     sent = model.emitters.signals
     weights, variances = noise.weights[..., block], sent.variances[..., block]

@@ -8,7 +8,7 @@ Shapes: L sensors, G emitters, m = L - G, C patterns, K levels, T snapshots.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Mixture(NamedTuple):
     levels: Real
     """Factors on the noise, from 1 up, (K,)."""
     prior: Real
+    score: float = -np.inf
+    """The log-evidence of the sums, given the snapshots' weights and patterns."""
 
     @property
     def size(self) -> int:
@@ -60,6 +62,11 @@ class Sums(NamedTuple):
     sure_energies: Real
     """sum_t pi^2 w |s|^2, (G,)."""
 
+    def over(self, redundancy: float) -> Sums:
+        """As if there were that many times fewer snapshots."""
+        parts: list[Any] = [part / redundancy for part in self]
+        return Sums(*parts)
+
     @property
     def efficiency(self) -> float:
         """The share of the information that is left, given that the levels are uncertain."""
@@ -69,6 +76,12 @@ class Sums(NamedTuple):
     def certainty(self) -> Real:
         """The share that is left of each emitter's, given that the patterns are uncertain."""
         return np.asarray((self.sure_energies + 1e-200) / (self.energies + 1e-200))
+
+
+def gaussian_sums(scatter: Complex, snapshots: float) -> Sums:
+    """Those of steady emitters in Gaussian noise, from sum_t x x^H (L, L)."""
+    count, sure = np.array([snapshots], float), np.ones(1)
+    return Sums(scatter[None], count, count, snapshots, sure, sure)
 
 
 class Separation:

@@ -15,9 +15,8 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real
+from robustdoa_auto.thresholds import PAUSE_EVIDENCE
 
-PAUSE_EVIDENCE = 5.0
-"""The log-likelihood that pauses must gain. One spare parameter does so in 0.1% of trials."""
 LEAST_SNR = 1e-6
 START_DUTIES = (1, 0.8, 2**-1, 2**-3, 2**-5, 2**-7, 2**-10, 2**-14)
 _ADJUGATE_SIGNS = np.array([[1.0, -1], [-1, 1]])[..., None]

@@ -1,4 +1,4 @@
-"""The M-steps on a long frame, which need only each pattern's scatter.
+"""The M-steps on a long frame or a covariance, which need only each pattern's scatter.
 
 Given its pattern a snapshot is Gaussian, so every sum of the E-step is linear in that scatter.
 Then L snapshots that have the scatter stand for all of the pattern's.
@@ -8,52 +8,59 @@ Shapes: L sensors, G emitters, C patterns, T snapshots.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Index, Real
+from robustdoa.typing import Complex, Index, Mask, Real, Vectors
 from robustdoa_auto.model import emitters, fitting, signals, wavefronts
-from robustdoa_auto.model.emitters import Emitters
-from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.emitters import Emitters, Whitening
+from robustdoa_auto.model.fitting import FINE, Fit, Weights
 from robustdoa_auto.model.levels import FLOOR
-from robustdoa_auto.model.noise import impulsive
-from robustdoa_auto.model.noise.impulsive import Impulsive
 from robustdoa_auto.model.patterns import Mixture, Sums
-from robustdoa_auto.model.wavefronts import Regression, Wavefronts
+from robustdoa_auto.model.wavefronts import Regression
+from robustdoa_auto.thresholds import SENSOR_SIGMAS, UNEVEN
 
-STEPS = 30
+
+class Summed(NamedTuple):
+    """A mixture as the noise model of the stand-ins for its sums. It is a batch of one."""
+
+    mixture: Mixture
+    emitters: Emitters
+    score: Real
+    efficiency: Real
+    noise_power: Real
+    sensor_scales: Real
+    clutter_powers: Real
+    weights: Real
+
+    def whitening(self, x: Complex, space: nx.SearchSpace) -> Whitening:
+        return Whitening(np.eye(x.shape[1], dtype=complex)[None], self.weights)
+
+
+def begin(
+    mixture: Mixture, sums: Sums, directions: Vectors, on: Mask, space: nx.SearchSpace
+) -> Mixture:
+    """The mixture's noise with plane waves from these directions, on in the patterns `on`."""
+    count, sensors = directions.shape[1], len(mixture.noise)
+    ones, angles = np.ones((1, count)), np.eye(space.dims * count)[None]
+    sent = signals.Signals(mixture.noise.mean() * ones, ones, np.eye(count)[None] + 0j, ones)
+    sources = Emitters(wavefronts.plane(directions, sensors), sent, angles, 0 * ones, np.ones(1))
+    return _with_signals(mixture._replace(emitters=sources, on=on), sums, space)
 
 
 def maximise(
     mixture: Mixture, sums: Sums, space: nx.SearchSpace, least_scale: float = 1.0
-) -> Mixture:
-    """A sensor gets its own noise only beyond the factor `least_scale`, either way."""
-    x, chance = _stand_ins(sums), impulsive.SENSOR_SIGNIFICANCE / np.sqrt(sums.counts.sum())
-    for count in range(STEPS):
+) -> tuple[Mixture, Index]:
+    """The fit, and its steps. A sensor gets its own noise only beyond the factor `least_scale`."""
+    x, chance = _stand_ins(sums), SENSOR_SIGMAS / np.sqrt(sums.counts.sum())
+    for count in range(FINE.steps):
+        score = mixture.score
         mixture = _step(x, mixture, sums, max(chance, np.log(least_scale)), space)
-        if count and mixture.emitters.step_length[0] < fitting.FINE.angle**2:
+        if count and mixture.emitters.step_length[0] < FINE.angle**2 and mixture.score < score + 1:
             break
-    return mixture
-
-
-def only(mixture: Mixture, kept: Index, space: nx.SearchSpace) -> Mixture:
-    """With just those emitters. The patterns stay, so that the sums still apply."""
-    (fronts, sent, information, shares, length), size = mixture.emitters, mixture.size
-    angles = (kept + size * np.arange(space.dims)[:, None]).ravel()
-    sources = Emitters(
-        Wavefronts(
-            fronts.directions[:, kept], fronts.errors[..., kept], fronts.error_variances[:, kept]
-        ),
-        sent._replace(
-            powers=sent.powers[:, kept],
-            duties=sent.duties[:, kept],
-            correlation=sent.correlation[:, kept[:, None], kept],
-        ),
-        information[:, angles[:, None], angles],
-        shares[:, kept],
-        length,
-    )
-    return mixture._replace(emitters=sources, on=mixture.on[:, kept])
+    return mixture, np.array([count + 1])
 
 
 def _step(x: Complex, mixture: Mixture, sums: Sums, even: float, space: nx.SearchSpace) -> Mixture:
@@ -86,15 +93,17 @@ def _step(x: Complex, mixture: Mixture, sums: Sums, even: float, space: nx.Searc
     # A sensor's residual is its noise less the share that the signals take up.
     freedom = 1 - weights[..., 0] * ((columns @ covariance) * columns.conj()).real.sum(axis=2)
     left = sums.weights @ nx.power(residual).mean(axis=2)
+    densities = given.log_ratio + (np.log(weights) - weights * nx.power(x)).sum(axis=1)
     mixture = mixture._replace(
         emitters=Emitters(moved.wavefronts, sent, *moved[1:4]),
         noise=_evened(left / (sums.counts @ np.maximum(freedom, 1e-3)), even),
         shares=(sums.counts + 0.1) / (sums.counts + 0.1).sum(),
+        score=float(sums.counts @ densities.mean(axis=1) - moved.penalty[0]),
     )
-    return with_signals(mixture, sums, space)
+    return _with_signals(mixture, sums, space)
 
 
-def with_signals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
+def _with_signals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture:
     """Fisher scoring in the signals' covariance P, (G, G), all at once, as close emitters need.
 
     Least-squares signals have the covariance M P M + E, for a pattern's mask M and their noise E.
@@ -133,28 +142,42 @@ def with_signals(mixture: Mixture, sums: Sums, space: nx.SearchSpace) -> Mixture
     return mixture._replace(emitters=mixture.emitters._replace(signals=sent))
 
 
-def as_fit(
-    mixture: Mixture, sums: Sums, searched: Fit, space: nx.SearchSpace
-) -> tuple[Complex, Fit]:
-    """Snapshots (1, L, C L) that each stand for T / (C L) of the frame's, and the fit to them."""
-    assert isinstance(searched.model, Impulsive)
-    sensors, shares = len(mixture.noise), len(sums.counts) * sums.counts / sums.counts.sum()
-    x = np.hstack(list(_stand_ins(sums) * np.sqrt(shares)[:, None, None]))[None]
+def snapshots_for(sums: Sums) -> Complex:
+    """Snapshots (1, L, C L) that each stand for T / (C L) of those summed."""
+    shares = len(sums.counts) * sums.counts / sums.counts.sum()
+    return np.hstack(list(_stand_ins(sums) * np.sqrt(shares)[:, None, None]))[None]
+
+
+def as_fit(mixture: Mixture, steps: Index, sums: Sums, space: nx.SearchSpace) -> Fit:
+    """The mixture as a fit to `snapshots_for` its sums."""
+    x, sources, noise = snapshots_for(sums), mixture.emitters, mixture.noise
     weights, variances = (
-        values.T.repeat(sensors, axis=2)
+        values.T.repeat(len(noise), axis=2)
         for values in (_precisions(mixture, sums), _variances(mixture))
     )
     # Gaussian noise may have spread over the lowest levels.
-    sources, low = mixture.emitters, mixture.prior * (mixture.levels < impulsive.UNEVEN)
-    usual = np.median(mixture.noise) * (low @ mixture.levels) / low.sum()
-    model = searched.model._replace(
-        emitters=sources._replace(signals=sources.signals._replace(variances=variances)),
-        weights=weights,
+    low = mixture.prior * (mixture.levels < UNEVEN)
+    model = Summed(
+        mixture,
+        sources._replace(signals=sources.signals._replace(variances=variances)),
+        score=np.array([mixture.score]),
         efficiency=np.array([sums.efficiency]),
-        levels=usual * mixture.levels[None],
+        noise_power=np.array([np.median(noise) * (low @ mixture.levels) / low.sum()]),
+        sensor_scales=noise[None] / np.median(noise),
+        clutter_powers=np.zeros((1, len(noise))),
+        weights=weights,
     )
-    converged = sources.step_length < fitting.FINE.angle**2
-    return x, fitting.assessed(x, model, (converged, searched.iterations, searched.change), space)
+    (whitening, each), snapshots = fitting.weighed(x, model, space), sums.counts.sum(keepdims=True)
+    # A scatter does not show a signal's mean.
+    weighed = Weights(*(snapshots / x.shape[2] * part for part in each))
+    weighed = weighed._replace(amplitude=0 * each.amplitude)
+    converged = sources.step_length < FINE.angle**2
+    return Fit(model, whitening, weighed, snapshots, converged, steps, np.zeros(1))
+
+
+def mixture_of(fit: Fit) -> Mixture:
+    assert isinstance(fit.model, Summed)
+    return fit.model.mixture
 
 
 def _stand_ins(sums: Sums) -> Complex:

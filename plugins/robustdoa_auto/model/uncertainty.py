@@ -15,7 +15,6 @@ from robustdoa_auto.model import signals
 from robustdoa_auto.model.blocks import blocks
 from robustdoa_auto.model.emitters import least_squares
 from robustdoa_auto.model.fitting import Fit
-from robustdoa_auto.model.noise.impulsive import Impulsive
 
 PHASE_WEIGHT = 0.75
 """Phase errors move a direction and gain errors do not, but gain errors hint at phase errors."""
@@ -113,7 +112,7 @@ def _multipath(x: Complex, fit: Fit, space: nx.SearchSpace) -> Real:
     Echoes from near a source lie mostly along its slope, where they pass for a turn. Their
     steady part is hidden, but the part that wavers shows in the residual with the same shape.
     """
-    if not isinstance(fit.model, Impulsive):
+    if fit.coloured:
         return np.ones(fit.emitters.error_shares.shape)
     weights, (items, sensors, _) = fit.noise.weights, x.shape
     levelling = np.sqrt(weights.mean(axis=2, keepdims=True))

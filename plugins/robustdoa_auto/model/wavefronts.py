@@ -14,9 +14,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
-
-ERROR_SIGNIFICANCE = 2.0
-"""epsilon is lowered by this many of its standard errors, so that a true array keeps zero."""
+from robustdoa_auto.thresholds import STEERING_SIGMAS
 
 
 class Wavefronts(NamedTuple):
@@ -50,6 +48,12 @@ class Step(NamedTuple):
     """The squared length of the step in angle, in standard errors, (n,)."""
     penalty: Real
     """What the steering errors cost in log-evidence, (n,)."""
+
+
+def gaps(first: Vectors, second: Vectors, space: nx.SearchSpace) -> Real:
+    """The distance in beams of each pair of directions (..., G, 3): (..., G, G)."""
+    phases = (first[..., :, None, :] - second[..., None, :, :]) @ space.wavenumbers.T
+    return np.asarray(np.sqrt(np.vecdot(phases, phases) / space.array.sensors))
 
 
 def plane(directions: Vectors, sensors: int) -> Wavefronts:
@@ -164,7 +168,7 @@ def _error_variances(variances: Real, marginal: _Marginal, grams: Complex) -> Re
     coherence = nx.power(marginal.grams).transpose(0, 3, 1, 2) / weights[:, :, None]
     information = (freedom * weights * coherence.sum(axis=3)).sum(axis=1)
     chance = ((freedom * _diagonals(grams) ** 2).sum(axis=1) + 1e-200) ** -0.5
-    moved: Real = variances + excess / (information + 1e-200) - ERROR_SIGNIFICANCE * chance
+    moved: Real = variances + excess / (information + 1e-200) - STEERING_SIGMAS * chance
     return moved.clip(0, 1)
 
 

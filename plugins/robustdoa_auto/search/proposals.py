@@ -17,14 +17,9 @@ from robustdoa_auto.model import signals
 from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.emitters import Emitters, Whitening
 from robustdoa_auto.model.fitting import Fit
-from robustdoa_auto.model.levels import FLOOR
-from robustdoa_auto.model.noise import clutter
-from robustdoa_auto.model.noise.impulsive import Impulsive
+from robustdoa_auto.model.noise.clutter import PRIOR_SNAPSHOTS, Clutter
 from robustdoa_auto.search import pulses
-
-GRID_VALUES = 2**17
-EIGENVALUE_GAP = 4.0
-"""Chance does not part neighbouring eigenvalues by this factor, given two snapshots a sensor."""
+from robustdoa_auto.thresholds import EIGENVALUE_GAP
 
 
 class Candidate(NamedTuple):
@@ -47,68 +42,62 @@ class _Residuals(NamedTuple):
 
 
 def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
-    columns = fit.noise.basis @ fit.emitters.wavefronts.columns(space)
-    energy = np.empty(x.shape[::2])
-    found, colour = _inspect_scatter(x, columns, fit, energy, space)
-    snr = _excess_snr(energy, fit.noise.weights, x.shape[1] - fit.size)
-    found += (intermittent(x, columns, fit, snr, space),)
-    if isinstance(fit.model, clutter.Clutter):
-        found += tuple(within_speckle(fit.model, space))
-    return Inspection(found, colour)
-
-
-def _inspect_scatter(
-    x: Complex, columns: Complex, fit: Fit, energy: Real, space: nx.SearchSpace
-) -> Inspection:
-    """The steady candidates and the colour. It writes each snapshot's residual to `energy`."""
+    """The steady candidates and the colour, from the residual as the fit weights it."""
     sources, noise = fit.emitters, fit.noise
-    sums = add_up(_residuals(x, columns, sources, noise, b, energy) for b in blocks(x))
+    columns = noise.basis @ sources.wavefronts.columns(space)
+    sums = add_up(_residuals(x, columns, sources, noise, b) for b in blocks(x))
     # Robust weights lower both forms alike; only their shapes are compared.
     total, spare = noise.weights.sum(axis=2), x.shape[1] - fit.size
     sizes = [(nx.diagonal(form).real / total).sum(axis=1) for form in sums]
     forms = np.stack(
         [sums.observed * (sizes[1] / (sizes[0] + 1e-200))[:, None, None], sums.expected]
     )
-    snapshots = _effective_count(noise.weights.mean(axis=1))
+    snapshots = _effective_count(noise.weights.mean(axis=1), fit.snapshots)
     # Under white noise this has the mean m^2 and the variance 2 m^2.
     colour = snapshots * (nx.power(forms[0] - forms[1]) / (total[:, None] * total[..., None])).sum(
         axis=(1, 2)
     )
-    found = steady(nx.adjoint(noise.basis) @ forms @ noise.basis, fit.directions, snapshots, space)
+    found = _steady(nx.adjoint(noise.basis) @ forms @ noise.basis, fit.directions, snapshots, space)
     return Inspection(tuple(found), (colour / spare - spare) / np.sqrt(2))
 
 
-def inspect_exactly(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
-    """The same for an impulsive fit to long data, on which the least bias would become a ghost.
+def inspect_unbiased(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
+    """The same in uncorrelated noise on long data, on which the least bias would become a ghost.
 
     The emitters are projected out, and a snapshot's weight depends only on the size of what is
     left. Then white noise favours no direction, whatever its tail and whenever the emitters pause.
     """
-    assert isinstance(fit.model, Impulsive)
-    sources, scales = fit.emitters, fit.model.sensor_scales[..., None]
-    columns, spare = sources.wavefronts.columns(space), x.shape[1] - fit.size
-    outside = nx.complement(columns * scales**-0.5) * scales.mT**-0.5
+    outside, spare = pulses.whitened_complement(x, fit, np.arange(fit.size), space)
     energy = np.hstack([nx.power(outside @ x[..., block]).sum(axis=1) for block in blocks(x)])
-    usual = np.maximum(nx.typical(energy) / spare, FLOOR)
-    variances = np.maximum(energy / (2 * spare), usual[:, None])[:, None]
-    brief = []
-    for item, deviation in enumerate(np.sqrt(usual)):
-        loud = x[item][:, energy[item] > 2 * spare * usual[item]]
-        brief.append(pulses.likeliest(outside[item] / deviation, loud, spare, pulses.DUTIES, space))
-    unknown = sources.signals._replace(
-        correlation=np.eye(fit.size) + 0 * sources.signals.correlation,
-        variances=1e6 * (sources.signals.powers[..., None] + variances),
+    weights = 1 / np.maximum(energy / (2 * spare), 1)
+    return inspect_scatter(
+        _scatter(x, weights), _effective_count(weights, fit.snapshots), fit, space
     )
-    model = fit.model._replace(emitters=sources._replace(signals=unknown))
-    noise = Whitening(fit.noise.basis, 1 / (scales * variances))
-    found, colour = _inspect_scatter(
-        x, columns, fit._replace(model=model, noise=noise), energy, space
-    )
-    directions, gains, _ = zip(*brief, strict=True)
-    return Inspection((*found, Candidate(np.array(directions)[:, None], np.array(gains))), colour)
 
 
-def steady(
+def inspect_scatter(
+    scatter: Complex, snapshots: Real, fit: Fit, space: nx.SearchSpace
+) -> Inspection:
+    """The same from a scatter (n, L, L) that is worth that many snapshots."""
+    roots, spare = fit.model.sensor_scales[..., None] ** -0.5, scatter.shape[1] - fit.size
+    outside = nx.complement(roots * fit.emitters.wavefronts.columns(space)) * roots.mT
+    left = outside @ scatter @ nx.adjoint(outside)
+    left *= (spare / (nx.trace(left) + 1e-200))[:, None, None]
+    forms = np.stack([roots * left * roots.mT, roots * outside])
+    colour = snapshots * (nx.power(left).sum(axis=(1, 2)) - spare)
+    found = _steady(forms, fit.directions, snapshots, space)
+    return Inspection(tuple(found), (colour / spare - spare) / np.sqrt(2))
+
+
+def intermittent(x: Complex, fit: Fit, space: nx.SearchSpace) -> Candidate:
+    """The direction that best explains the loud snapshots, which the noise took for bursts."""
+    outside, spare = pulses.whitened_complement(x, fit, np.arange(fit.size), space)
+    found = [pulses.likeliest(*item, spare, space) for item in zip(outside, x, strict=True)]
+    directions, gains, _ = zip(*found, strict=True)
+    return Candidate(np.array(directions)[:, None], np.array(gains))
+
+
+def _steady(
     forms: Complex, known: Vectors, snapshots: Real, space: nx.SearchSpace
 ) -> Iterator[Candidate]:
     """Directions with a large rho = sum |a^H u|^2 / sum a^H R^-1 a, from those two forms.
@@ -122,54 +111,24 @@ def steady(
         yield Candidate(directions, snapshots * (-np.log(rho) - (spare - 1) * np.log(others)))
 
 
-def intermittent(
-    x: Complex, columns: Complex, fit: Fit, snr: Real, space: nx.SearchSpace
-) -> Candidate:
-    """The direction that best explains the loud snapshots, which the noise took for bursts.
-
-    Only a snapshot's shape counts. If cos^2 is the match of its m residual dimensions with a,
-    a plane wave of the SNR rho is (1 + rho)^-1 (1 - cos^2 rho / (1 + rho))^-m times as likely
-    as a burst. The gain is sum_t ln(1 - q + q ratio_t), for the best of a few duties q.
-    """
-    grid, noise = space.grid().directions, fit.noise
-    gains, best = np.zeros(len(x)), np.zeros(len(x), int)
-    loudest = np.argsort(-snr, axis=1, kind="stable")
-    counts = (snr > 0).sum(axis=1)
-    size = max(1, GRID_VALUES // (len(grid) * x.shape[1]))
-    for items in (np.flatnonzero(counts)[k : k + size] for k in range(0, (counts > 0).sum(), size)):
-        own = nx.take((columns, fit.emitters.signals, noise), items)
-        steering, evidence = noise.basis[items] @ space.steering(grid), 0.0
-        length = max(1, GRID_VALUES // (len(grid) * len(items)))
-        for start in range(0, counts[items].max(), length):
-            picked = loudest[items, start : min(start + length, counts[items].max())]
-            ratios = _shape_ratios(x, items, picked, steering, snr, *own)
-            evidence += np.stack(
-                [np.log1p(duty * (ratios - 1)).sum(axis=2) for duty in pulses.DUTIES]
-            )
-        best[items], gains[items] = (
-            np.max(evidence, axis=0).argmax(axis=1),
-            np.max(evidence, axis=(0, 2)),
-        )
-    return Candidate(grid[best, None], gains)
-
-
-def within_speckle(fit: clutter.Clutter, space: nx.SearchSpace) -> Iterator[Candidate]:
+def within_speckle(model: Clutter, space: nx.SearchSpace) -> tuple[Candidate, ...]:
     """Directions in which S most exceeds its prior S_0, and what the prior would gain.
 
     An S that is narrower than any S_0 is an emitter itself, whatever the prior says.
     """
-    inverse = nx.compose(fit.eigenvectors, 1 / fit.eigenvalues)
-    narrow = clutter.is_narrow(fit)
-    beam = nx.compose(fit.eigenvectors, fit.eigenvalues), np.eye(inverse.shape[1]) + 0 * inverse
-    scale = inverse.shape[1] / nx.trace(fit.target.matrix @ inverse)
-    excess = np.linalg.inv(fit.target.matrix * scale[:, None, None]), inverse
+    inverse = nx.compose(model.eigenvectors, 1 / model.eigenvalues)
+    sensors, narrow = inverse.shape[1], model.is_narrow
+    beam = nx.compose(model.eigenvectors, model.eigenvalues), np.eye(sensors) + 0 * inverse
+    scale = sensors / nx.trace(model.target.matrix @ inverse)
+    excess = np.linalg.inv(model.target.matrix * scale[:, None, None]), inverse
     forms = np.stack(nx.choose(narrow, beam, excess))
-    forms = forms * fit.sensor_gains[:, None] * fit.sensor_gains[..., None]
-    for directions, ratio in _largest_ratios(forms, fit.emitters.wavefronts.directions, space):
-        rho, strength = np.maximum(ratio, 1), clutter.PRIOR_SNAPSHOTS * inverse.shape[1]
-        yield Candidate(
-            directions, np.where(narrow, np.inf, strength * (np.log(rho) - 1 + 1 / rho))
-        )
+    forms = forms * model.sensor_gains[:, None] * model.sensor_gains[..., None]
+    found = []
+    for directions, ratio in _largest_ratios(forms, model.emitters.wavefronts.directions, space):
+        rho = np.maximum(ratio, 1)
+        gain = PRIOR_SNAPSHOTS * sensors * (np.log(rho) - 1 + 1 / rho)
+        found.append(Candidate(directions, np.where(narrow, np.inf, gain)))
+    return tuple(found)
 
 
 def coherent(sources: Emitters, energy: Real, known: Vectors, space: nx.SearchSpace) -> Candidate:
@@ -195,25 +154,28 @@ def coherent(sources: Emitters, energy: Real, known: Vectors, space: nx.SearchSp
     return Candidate(directions, np.maximum(before - spent, 0) * np.log(before / after))
 
 
-def signal_subspace(x: Complex, weights: Real) -> tuple[Complex, Index]:
+def signal_subspace(x: Complex, weights: Real, snapshots: Real) -> tuple[Complex, Index]:
     """The scatter of the weighted snapshots, and how many eigenvalues lie above its last gap.
 
     Many sources of one power look white to a test for one more.
     """
-    sensors, snapshot_weights = x.shape[1], weights.min(axis=1)
-    scatter = sum(
-        nx.covariance(x[..., b], snapshot_weights[:, b]) * snapshot_weights[:, b].shape[1]
-        for b in blocks(x)
-    )
-    values = np.linalg.eigvalsh(nx.loaded(np.asarray(scatter), 1e-9))
-    gaps = (values[:, 1:] > EIGENVALUE_GAP * values[:, :-1]) & (
-        _effective_count(snapshot_weights) > 2 * sensors
-    )[:, None]
-    return np.asarray(scatter), np.where(gaps.any(axis=1), sensors - 1 - gaps.argmax(axis=1), 0)
+    sensors, weights = x.shape[1], weights.min(axis=1)
+    scatter = _scatter(x, weights)
+    values = np.linalg.eigvalsh(nx.loaded(scatter, 1e-9))
+    gaps = values[:, 1:] > EIGENVALUE_GAP * values[:, :-1]
+    gaps &= (_effective_count(weights, snapshots) > 2 * sensors)[:, None]
+    return scatter, np.where(gaps.any(axis=1), sensors - 1 - gaps.argmax(axis=1), 0)
 
 
-def _effective_count(weights: Real) -> Real:
-    return np.asarray(weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1))
+def _scatter(x: Complex, weights: Real) -> Complex:
+    """sum_t w_t x_t x_t^H, (n, L, L)."""
+    parts = ((x[..., b] * weights[:, None, b]) @ nx.adjoint(x[..., b]) for b in blocks(x))
+    return np.asarray(sum(parts))
+
+
+def _effective_count(weights: Real, snapshots: Real) -> Real:
+    """How many snapshots of one weight would be worth as much, (n,)."""
+    return np.asarray(snapshots * weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1))
 
 
 def _largest_ratios(
@@ -234,25 +196,17 @@ def _largest_ratios(
     return [(grid.directions[places[:, k], None], ratios[:, k]) for k in range(2)]
 
 
-def _fitted(
-    y: Complex, columns: Complex, weights: Real, correlation: Complex, variances: Real
-) -> tuple[Complex, Complex, Complex]:
-    """y - B mu, Sigma and B^H W B."""
-    grams = nx.weighted_grams(columns, weights)
-    given = signals.posterior(grams, nx.adjoint(columns) @ (weights * y), correlation, variances)
-    return y - columns @ given.mean, given.covariance, grams
-
-
 def _residuals(
-    x: Complex, columns: Complex, sources: Emitters, noise: Whitening, block: slice, energy: Real
+    x: Complex, columns: Complex, sources: Emitters, noise: Whitening, block: slice
 ) -> _Residuals:
-    """The sums over one block. It writes sum_l w |x - B mu|^2 to that block of `energy`."""
-    weights, sent = noise.weights[..., block], sources.signals
-    residual, covariance, _ = _fitted(
-        noise.basis @ x[..., block], columns, weights, sent.correlation, sent.variances[..., block]
+    weights, sent, y = noise.weights[..., block], sources.signals, noise.basis @ x[..., block]
+    mean, covariance, _ = signals.posterior(
+        nx.weighted_grams(columns, weights),
+        nx.adjoint(columns) @ (weights * y),
+        sent.correlation,
+        sent.variances[..., block],
     )
-    (items, sensors, count), whitened = columns.shape, weights * residual
-    energy[:, block] = (weights * nx.power(residual)).sum(axis=1)
+    (items, sensors, count), whitened = columns.shape, weights * (y - columns @ mean)
     # R^-1 = W - W B Sigma B^H W
     left = (columns[..., None] * weights[:, :, None]).reshape(items, sensors, -1)
     right = (columns @ covariance.reshape(items, count, left.shape[2])).reshape(
@@ -261,39 +215,3 @@ def _residuals(
     expected = -(right * weights[:, :, None]).reshape(left.shape) @ nx.adjoint(left)
     nx.diagonal(expected)[...] += weights.sum(axis=2)
     return _Residuals(whitened @ nx.adjoint(whitened), expected)
-
-
-def _excess_snr(energy: Real, weights: Real, spare: int) -> Real:
-    """Each snapshot's residual over that of usual noise, (n, T); 0 unless it is twice as large."""
-    quietness = (weights / weights.max(axis=2, keepdims=True)).max(axis=1)
-    excess = energy * nx.typical(quietness, 0.75)[:, None] / quietness - spare
-    return np.where(excess > spare, np.minimum(excess, pulses.GRID_SNR), 0)
-
-
-def _shape_ratios(
-    x: Complex,
-    items: Index,
-    picked: Index,
-    steering: Complex,
-    snr: Real,
-    columns: Complex,
-    sent: signals.Signals,
-    noise: Whitening,
-) -> Real:
-    """The likelihood ratio of each grid point in each picked snapshot, (n, points, picked)."""
-    weights, variances = (
-        np.take_along_axis(v, picked[:, None], 2) for v in (noise.weights, sent.variances)
-    )
-    y = noise.basis @ x[items[:, None], :, picked].mT
-    residual, covariance, grams = _fitted(y, columns, weights, sent.correlation, variances)
-    rows, rho = nx.adjoint(steering), snr[items[:, None], picked][:, None]
-    cross = (rows[:, :, None] * columns.mT[:, None]) @ weights[:, None]
-    own = nx.power(rows) @ weights
-    nuisance = (np.einsum("npgt,nght->npht", cross, covariance) * cross.conj()).real.sum(axis=2)
-    energy = (weights * nx.power(residual)).sum(axis=1, keepdims=True) + 1e-100
-    match = nx.power(rows @ (weights * residual)) / (
-        np.maximum(own - nuisance, 1e-9 * own) * energy
-    )
-    spare = x.shape[1] - np.einsum("nght,nhgt->nt", covariance, grams).real[:, None]
-    log_ratio = -spare * np.log1p(-np.minimum(match, 1) * rho / (1 + rho)) - np.log1p(rho)
-    return np.asarray(np.exp(np.minimum(log_ratio, 200)))

@@ -206,8 +206,8 @@ def test_both_scores_are_the_gaussian_likelihood_in_gaussian_noise(rng):
         target=spread.Spread(np.eye(8)[None], np.zeros(1)),
         prior=np.eye(clutter.LEVELS)[:1],
     )
-    assert impulsive.step(x, plain, space).score == pytest.approx(expected)
-    assert clutter.step(x, flexible, space).score == pytest.approx(expected)
+    assert plain.step(x, space).score == pytest.approx(expected)
+    assert flexible.step(x, space).score == pytest.approx(expected)
 
 
 def test_the_on_off_posterior_is_bayes_rule(rng):

@@ -8,7 +8,7 @@ from helpers import emitter, miscalibrated, normal, rms, steering
 from robustdoa import numerics as nx
 from robustdoa_auto.engines import screening
 from robustdoa_auto.model import emitters, patterns
-from robustdoa_auto.search import greedy as search
+from robustdoa_auto.engines import snapshots as search
 
 LINE, RING = rd.ula(7), rd.uca(5, 0.35)
 TIME, LONG = np.arange(7000), np.arange(40_000)
@@ -19,9 +19,9 @@ def summed_only(monkeypatch):
     """Fails if the full model ever sees a whole frame."""
     find = search.find
 
-    def on_a_sample(x, *arguments, **options):
-        assert x.shape[2] <= 2 * search.SAMPLE_SNAPSHOTS
-        return find(x, *arguments, **options)
+    def on_a_sample(data):
+        assert data.x.shape[2] <= 2 * screening.SAMPLE_SNAPSHOTS
+        return find(data)
 
     monkeypatch.setattr(search, "find", on_a_sample)
 

@@ -1,7 +1,7 @@
 """Clutter: white noise plus coloured noise whose power changes with each snapshot.
 
 n_t ~ CN(0, sigma^2 I + tau_t S). The texture tau_t comes from a grid of levels. The speckle S
-is free, but shrunk toward the nearest spread of scatterers S_0, so that it takes up a point
+is free, but shrunk toward the nearest patch or diffuse field S_0, so that it takes up a point
 source only at a cost. In the eigenbasis of S every level's covariance is diagonal.
 
 Shapes: n items, L sensors, G emitters, T snapshots, K levels.
@@ -22,12 +22,11 @@ from robustdoa_auto.model.levels import FLOOR
 from robustdoa_auto.model.noise import spread
 from robustdoa_auto.model.noise.spread import Spread
 from robustdoa_auto.model.wavefronts import Regression
+from robustdoa_auto.thresholds import POINT_SHARE
 
 LEVELS = 10
 PRIOR_SNAPSHOTS = 2.5
 """S_0 counts as this many snapshots a sensor. With fewer, S takes up part of each source."""
-POINT_SHARE = 0.9
-"""An S with this share of its power in one wavefront is well narrower than any S_0."""
 
 
 class Clutter(NamedTuple):
@@ -48,6 +47,66 @@ class Clutter(NamedTuple):
     def efficiency(self) -> Real:
         """One level holds for a whole snapshot, which is enough to know it well."""
         return np.ones(len(self.score))
+
+    @property
+    def sensor_scales(self) -> Real:
+        return np.asarray(self.sensor_gains**-2)
+
+    @property
+    def clutter_powers(self) -> Real:
+        """The eigenvalues of E[tau] S, (n, L)."""
+        return np.asarray((self.prior * self.levels).sum(axis=1, keepdims=True) * self.eigenvalues)
+
+    @property
+    def is_narrow(self) -> Mask:
+        """Whether S is so narrow that it must be an emitter."""
+        return np.asarray(self.eigenvalues[:, -1] > POINT_SHARE * self.eigenvalues.sum(axis=1))
+
+    @property
+    def colour_evidence(self) -> Real:
+        """The log-likelihood a snapshot that would be lost if S were white, (n,)."""
+        variances = 1 / _precisions(self)
+        loss = np.log(variances.mean(axis=2, keepdims=True) / variances).sum(axis=2)
+        return np.asarray((self.prior * loss).sum(axis=1))
+
+    def step(self, x: Complex, space: nx.SearchSpace) -> Clutter:
+        """One E-step, then an update of every parameter."""
+        basis, precisions = _basis(self), _precisions(self)
+        columns = basis @ self.emitters.wavefronts.columns(space)
+        variances = np.empty(self.emitters.signals.variances.shape)
+        sums = add_up(_expect(basis @ x[..., b], columns, self, b, variances) for b in blocks(x))
+        sources, gain = emitters.update(self.emitters, sums.emitters, variances, basis, space)
+
+        # The sum of R^-1 at each level, (n, K, L, L).
+        weighted = precisions[..., None] * columns[:, None]
+        inverses = -weighted @ sums.signal_covariances @ nx.adjoint(weighted)
+        nx.diagonal(inverses)[...] += sums.counts[..., None] * precisions
+        growth = sums.residual_energy / nx.trace(inverses).sum(axis=1)
+        expected = (self.levels[..., None, None] * inverses).sum(axis=1)
+        speckle, target = _update_speckle(self, sums.texture_scatter, expected, space)
+        eigenvalues, turn = np.linalg.eigh(speckle)
+        scale = 2 * x.shape[2] * np.log(self.sensor_gains).sum(axis=1)
+        return self._replace(
+            emitters=sources,
+            score=sums.log_likelihood
+            + gain
+            + scale
+            - _divergence(self)
+            - _occam_factor(self, sums.counts),
+            noise_power=np.maximum(self.noise_power * growth.clip(0.01, 100), FLOOR),
+            eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
+            eigenvectors=self.eigenvectors @ turn,
+            target=target,
+            prior=levels.probabilities(sums.counts),
+        )
+
+    def whitening(self, x: Complex, space: nx.SearchSpace) -> Whitening:
+        basis, weights = _basis(self), np.empty(x.shape)
+        columns = basis @ self.emitters.wavefronts.columns(space)
+        for b in blocks(x):
+            _, posterior, _ = _posteriors(basis @ x[..., b], columns, self, b)
+            weights[..., b] = _precisions(self).mT @ posterior
+        return Whitening(basis, weights)
 
 
 class _Sums(NamedTuple):
@@ -96,64 +155,6 @@ def begin(x: Complex, sources: Emitters, space: nx.SearchSpace, gains: Real) -> 
         prior=levels.probabilities(counts + 0.5),
         sensor_gains=gains,
     )
-
-
-def step(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Clutter:
-    """One E-step, then an update of every parameter."""
-    basis, precisions = _basis(fit), _precisions(fit)
-    columns = basis @ fit.emitters.wavefronts.columns(space)
-    variances = np.empty(fit.emitters.signals.variances.shape)
-    sums = add_up(_expect(basis @ x[..., b], columns, fit, b, variances) for b in blocks(x))
-    sources, gain = emitters.update(fit.emitters, sums.emitters, variances, basis, space)
-
-    # The sum of R^-1 at each level, (n, K, L, L).
-    weighted = precisions[..., None] * columns[:, None]
-    inverses = -weighted @ sums.signal_covariances @ nx.adjoint(weighted)
-    nx.diagonal(inverses)[...] += sums.counts[..., None] * precisions
-    growth = sums.residual_energy / nx.trace(inverses).sum(axis=1)
-    expected = (fit.levels[..., None, None] * inverses).sum(axis=1)
-    speckle, target = _update_speckle(fit, sums.texture_scatter, expected, space)
-    eigenvalues, turn = np.linalg.eigh(speckle)
-    scale = 2 * x.shape[2] * np.log(fit.sensor_gains).sum(axis=1)
-    return fit._replace(
-        emitters=sources,
-        score=sums.log_likelihood
-        + gain
-        + scale
-        - _divergence(fit)
-        - _occam_factor(fit, sums.counts),
-        noise_power=np.maximum(fit.noise_power * growth.clip(0.01, 100), FLOOR),
-        eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
-        eigenvectors=fit.eigenvectors @ turn,
-        target=target,
-        prior=levels.probabilities(sums.counts),
-    )
-
-
-def whitening(x: Complex, fit: Clutter, space: nx.SearchSpace) -> Whitening:
-    basis, weights = _basis(fit), np.empty(x.shape)
-    columns = basis @ fit.emitters.wavefronts.columns(space)
-    for b in blocks(x):
-        _, posterior, _ = _posteriors(basis @ x[..., b], columns, fit, b)
-        weights[..., b] = _precisions(fit).mT @ posterior
-    return Whitening(basis, weights)
-
-
-def mean_powers(fit: Clutter) -> Real:
-    """The eigenvalues of E[tau] S, (n, L)."""
-    return np.asarray((fit.prior * fit.levels).sum(axis=1, keepdims=True) * fit.eigenvalues)
-
-
-def is_narrow(fit: Clutter) -> Mask:
-    """Whether S is so narrow that it must be an emitter."""
-    return np.asarray(fit.eigenvalues[:, -1] > POINT_SHARE * fit.eigenvalues.sum(axis=1))
-
-
-def colour_evidence(fit: Clutter) -> Real:
-    """The log-likelihood a snapshot that would be lost if S were white, (n,)."""
-    variances = 1 / _precisions(fit)
-    loss = np.log(variances.mean(axis=2, keepdims=True) / variances).sum(axis=2)
-    return np.asarray((fit.prior * loss).sum(axis=1))
 
 
 def _completed(

@@ -20,16 +20,11 @@ from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.emitters import Emitters, EmitterSums, Whitening
 from robustdoa_auto.model.levels import FLOOR
 from robustdoa_auto.model.wavefronts import Regression
+from robustdoa_auto.thresholds import LOUD, SENSOR_SIGMAS
 
 LEVELS = 7
 TIED_LEVELS = 4
 """The lowest levels move together. Free, they would split Gaussian noise in two."""
-SENSOR_SIGNIFICANCE = 5.0
-"""A sensor gets its own scale when its log-variance is this many standard errors out."""
-UNEVEN = 2.0
-"""Colour in the residual can make the sensors' variances differ by up to this factor."""
-LOUD = 10.0
-"""Noise this many times the usual is an impulse."""
 _ABOVE = np.triu(np.ones((LEVELS, LEVELS)), 1)
 
 
@@ -47,6 +42,50 @@ class Impulsive(NamedTuple):
     """The share of the information that is left, given that the variances are uncertain."""
     least_scale: Real
     """A sensor's scale counts only beyond this factor, either way."""
+
+    @property
+    def noise_power(self) -> Real:
+        return self.levels[:, 0]
+
+    @property
+    def clutter_powers(self) -> Real:
+        return np.zeros(self.sensor_scales.shape)
+
+    def step(self, x: Complex, space: nx.SearchSpace) -> Impulsive:
+        """One E-step, then an update of every parameter."""
+        snapshots, columns = x.shape[2], self.emitters.wavefronts.columns(space)
+        weights, variances = np.empty(x.shape), np.empty(self.emitters.signals.variances.shape)
+        sums = add_up(_expect(x, columns, self, block, weights, variances) for block in blocks(x))
+        basis = self.whitening(x, space).basis
+        sources, gain = emitters.update(self.emitters, sums.emitters, variances, basis, space)
+        scales = _sensor_scales(sums, snapshots, self.least_scale)
+        return Impulsive(
+            sources,
+            sums.log_likelihood + gain,
+            weights,
+            _moved_levels(self.levels, sums.levels, scales == 1),
+            scales,
+            levels.probabilities(sums.levels.burst_counts),
+            levels.probabilities(sums.levels.spike_counts),
+            (sums.squared_scores / sums.precisions).clip(0.1, 1),
+            self.least_scale,
+        )
+
+    def whitening(self, x: Complex, space: nx.SearchSpace) -> Whitening:
+        return Whitening(
+            np.eye(x.shape[1], dtype=complex)[None].repeat(len(x), axis=0), self.weights
+        )
+
+    def without_spikes(self, x: Complex, space: nx.SearchSpace) -> Complex:
+        """x with each spike's residual shrunk to the noise of the rest of its snapshot."""
+        weights = self.weights * self.sensor_scales[..., None]
+        relative = weights / nx.typical(weights.mT, 0.75)[:, None]
+        spikes = relative < 1 / LOUD
+        if not spikes.any():
+            return x
+        columns = self.emitters.wavefronts.columns(space)
+        signal = columns @ emitters.least_squares(x, columns, self.weights).signals
+        return np.where(spikes, signal + (x - signal) * np.sqrt(relative), x)
 
 
 class _LevelSums(NamedTuple):
@@ -86,43 +125,6 @@ def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> Impulsive:
         efficiency=np.ones(items),
         least_scale=np.ones(items),
     )
-
-
-def step(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Impulsive:
-    """One E-step, then an update of every parameter."""
-    snapshots, columns = x.shape[2], fit.emitters.wavefronts.columns(space)
-    weights, variances = np.empty(x.shape), np.empty(fit.emitters.signals.variances.shape)
-    sums = add_up(_expect(x, columns, fit, block, weights, variances) for block in blocks(x))
-    basis = whitening(x, fit, space).basis
-    sources, gain = emitters.update(fit.emitters, sums.emitters, variances, basis, space)
-    scales = _sensor_scales(sums, snapshots, fit.least_scale)
-    return Impulsive(
-        sources,
-        sums.log_likelihood + gain,
-        weights,
-        _moved_levels(fit.levels, sums.levels, scales == 1),
-        scales,
-        levels.probabilities(sums.levels.burst_counts),
-        levels.probabilities(sums.levels.spike_counts),
-        (sums.squared_scores / sums.precisions).clip(0.1, 1),
-        fit.least_scale,
-    )
-
-
-def whitening(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Whitening:
-    return Whitening(np.eye(x.shape[1], dtype=complex)[None].repeat(len(x), axis=0), fit.weights)
-
-
-def without_spikes(x: Complex, fit: Impulsive, space: nx.SearchSpace) -> Complex:
-    """x with each spike's residual shrunk to the noise of the rest of its snapshot."""
-    weights = fit.weights * fit.sensor_scales[..., None]
-    relative = weights / nx.typical(weights.mT, 0.75)[:, None]
-    spikes = relative < 1 / LOUD
-    if not spikes.any():
-        return x
-    columns = fit.emitters.wavefronts.columns(space)
-    signal = columns @ emitters.least_squares(x, columns, fit.weights).signals
-    return np.where(spikes, signal + (x - signal) * np.sqrt(relative), x)
 
 
 def _expect(
@@ -232,7 +234,7 @@ def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
     variances = growth.clip(0.01, 100) / sums.weight
     relative = variances / nx.typical(variances)[:, None]
     significant = np.abs(np.log(relative)) > np.maximum(
-        SENSOR_SIGNIFICANCE / np.sqrt(snapshots), np.log(least)[:, None]
+        SENSOR_SIGMAS / np.sqrt(snapshots), np.log(least)[:, None]
     )
     return np.where(significant, np.maximum(relative, 0.05), 1.0)
 

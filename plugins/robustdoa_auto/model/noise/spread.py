@@ -2,6 +2,7 @@
 
 [S_0]_ij = a_i conj(a_j) exp(-w |k_i - k_j|), for the steering vector a toward the centre and the
 sensors' wavenumbers k. On a line that is a Cauchy spread of the width w in direction cosine.
+A diffuse field comes from all round: sinc |k_i - k_j| from the sphere, and J_0 from the horizon.
 """
 
 from __future__ import annotations
@@ -32,12 +33,16 @@ def nearest(inverse: Complex, space: nx.SearchSpace) -> Spread:
 
     This fit follows the valleys of S's spectrum, so a point source in S hardly moves it.
     """
-    tapers, grid, places = _tapers(space), space.grid(), []
+    tapers, grid, sensors, parts = _tapers(space), space.grid(), inverse.shape[1], []
     for batch in grid.batches(len(inverse)):
         traces = np.maximum(grid.quadratic(inverse[batch, None] * tapers.matrix), 1e-200)
-        costs = inverse.shape[1] * np.log(traces) - tapers.log_det[:, None]
-        places.append(costs.reshape(len(costs), -1).argmin(axis=1))
-    return _spread(*np.divmod(np.concatenate(places), len(grid)), space)
+        costs = (sensors * np.log(traces) - tapers.log_det[:, None]).reshape(len(traces), -1)
+        parts.append((costs.argmin(axis=1), costs.min(axis=1)))
+    places, least = nx.join(parts)
+    patch, fields = _spread(places // len(grid), places % len(grid), space), _diffuse_fields(space)
+    costs = sensors * np.log(np.einsum("nij,kij->nk", inverse.real, fields.matrix.real))
+    costs -= fields.log_det
+    return nx.choose(costs.min(axis=1) < least, nx.take(fields, costs.argmin(axis=1)), patch)
 
 
 def strongest(scatter: Complex, projector: Complex, space: nx.SearchSpace) -> Spread:
@@ -54,9 +59,24 @@ def _spread(widths: Index, centres: Index, space: nx.SearchSpace) -> Spread:
     return Spread(steering @ nx.adjoint(steering) * tapers.matrix[widths], tapers.log_det[widths])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
+def _diffuse_fields(space: nx.SearchSpace) -> Spread:
+    """Each with a tenth of its power white, and with half."""
+    from scipy.special import j0
+
+    fields = np.stack([np.sinc(_distances(space) / np.pi), j0(_distances(space))]) + 0j
+    identity = np.eye(space.array.sensors)
+    matrices = np.concatenate([(1 - white) * fields + white * identity for white in (0.1, 0.5)])
+    return Spread(matrices, np.linalg.slogdet(matrices).logabsdet)
+
+
+def _distances(space: nx.SearchSpace) -> Real:
+    return np.asarray(np.linalg.norm(space.wavenumbers[:, None] - space.wavenumbers, axis=2))
+
+
+@lru_cache(maxsize=4)
 def _tapers(space: nx.SearchSpace) -> Spread:
-    distances = np.linalg.norm(space.wavenumbers[:, None] - space.wavenumbers, axis=2)
+    distances = _distances(space)
     neighbours = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
     narrowest = NARROWEST / np.sqrt((distances**2).mean() / 2)
     widths = np.geomspace(narrowest, -np.log(LEAST_CORRELATION) / neighbours, WIDTHS)

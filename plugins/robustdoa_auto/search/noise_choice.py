@@ -1,0 +1,67 @@
+"""When the clutter model is worth a fit, and when it wins. Each fit here has one item."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustdoa import numerics as nx
+from robustdoa.typing import Index
+from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.noise.clutter import Clutter
+from robustdoa_auto.model.wavefronts import gaps
+from robustdoa_auto.search.acceptance import has_bursts, penalised_score
+from robustdoa_auto.search.greedy import Settled
+from robustdoa_auto.thresholds import CLEAR_SINR, COLOUR_SIGMAS, MODEL_ERROR, RAYLEIGH
+
+
+def may_hide_clutter(plain: Settled, sampled: bool) -> bool:
+    """Whether an impulsive fit leaves colour, or has emitters that could be lobes of clutter."""
+    fit, sensors = plain.fit, plain.fit.noise.weights.shape[1]
+    weak, crowded = (fit.sinr < CLEAR_SINR).any(), 2 * fit.size >= sensors
+    flickering = (fit.emitters.signals.duties < 1).any() and has_bursts(fit)
+    # A long frame's sample shows the colour that steady lobes leave, given a few dimensions.
+    lobes = (weak and crowded) or fit.size == sensors - 1 if sampled else weak or crowded
+    return bool(plain.inspection.colour[0] > COLOUR_SIGMAS or lobes or flickering)
+
+
+def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
+    """The better half of an impulsive fit's emitters. Lobes of clutter flicker and crowd."""
+    crowded = (gaps(plain.directions, plain.directions, space)[0] < RAYLEIGH).sum(axis=1) > 1
+    flickering = plain.emitters.signals.duties[0] < 1
+    order = np.argsort(-plain.weights.capacity[0] / (1 + crowded) / (1 + flickering))
+    return order[: max(least, (plain.size + 1) // 2)]
+
+
+def unmatched(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:
+    """The impulsive fit's emitters that lie a beam from all others in both fits.
+
+    If the clutter fit is the better already, those that are faint enough for lobes are no loss.
+    """
+    others = np.hstack([plain.directions, coloured.directions])
+    alone = (gaps(plain.directions, others, space)[0] < 1).sum(axis=1) == 1
+    if penalised_score(coloured, space) > penalised_score(plain, space):
+        on = plain.emitters.signals.duties[0] * plain.snapshots[0]
+        alone &= plain.weights.evidence[0] > 3 * on
+    return np.flatnonzero(alone)
+
+
+def is_white(coloured: Fit) -> bool:
+    return bool(_clutter(coloured).colour_evidence[0] < MODEL_ERROR)
+
+
+def objection(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> str:
+    """Why the impulsive fit is to be kept, or "" if the clutter fit wins."""
+    model, snapshots = _clutter(coloured), plain.snapshots[0]
+    margin, fewer = MODEL_ERROR * snapshots, coloured.size < plain.size
+    if fewer and model.is_narrow[0]:
+        return "its clutter is as narrow as an emitter"
+    if not fewer and snapshots * model.colour_evidence[0] < space.array.sensors**2 / 2 + margin:
+        return "its clutter is nearly white"
+    if penalised_score(coloured, space) < penalised_score(plain, space) + margin * (not fewer):
+        return "it explains the data no better"
+    return ""
+
+
+def _clutter(fit: Fit) -> Clutter:
+    assert isinstance(fit.model, Clutter)
+    return fit.model
