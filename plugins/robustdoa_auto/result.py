@@ -19,7 +19,7 @@ from robustdoa_auto.model.noise.impulsive import Impulsive
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.scheduling import Search, call
 from robustdoa_auto.search.statistics import Request
-from robustdoa_auto.thresholds import LOUD, PHASE_MATCH, SPREAD_GAP
+from robustdoa_auto.thresholds import LOUD, PHASE_MATCH, RAYLEIGH, SPREAD_GAP
 
 SOURCE, ECHO, SPREAD, OFFSET = "source", "echo", "spread", "dc-offset"
 
@@ -64,15 +64,16 @@ def kinds(fit: Fit, space: nx.SearchSpace) -> list[str]:
 
 
 def _patches(fit: Fit, sources: Mask, space: nx.SearchSpace) -> list[Index]:
-    """Chains of three or more close sources, each from its middle outward."""
+    """Tight chains of three or more sources with no null between, each from its middle out."""
     if sources.sum() < 3:
         return []
     distances = gaps(fit.directions, fit.directions, space)[0]
-    close = (distances < SPREAD_GAP) & sources & sources[:, None]
+    close = (distances < RAYLEIGH) & sources & sources[:, None]
     chains = [
         np.flatnonzero(row) for row in np.unique(np.linalg.matrix_power(close, fit.size), axis=0)
     ]
-    return [c[np.argsort(distances[np.ix_(c, c)].sum(axis=1))] for c in chains if len(c) >= 3]
+    rows = [(chain, np.sort(distances[np.ix_(chain, chain)])) for chain in chains if len(chain) > 2]
+    return [c[d.sum(axis=1).argsort()] for c, d in rows if d[:, 1].mean() < SPREAD_GAP]
 
 
 def essential(fit: Fit, wanted: Index) -> Index | None:

@@ -17,10 +17,12 @@ from robustdoa.numerics.linalg import adjoint, covariance, power
 from robustdoa.numerics.peaks import find_nulls
 from robustdoa.numerics.projection import alternate, complement, fit_directions, unexplained_share
 from robustdoa.numerics.scatter import spatial_signs
-from robustdoa.typing import Complex, Real, Tensor, Vectors
+from robustdoa.typing import Complex, Index, Mask, Real, Tensor, Vectors
 
 MISFIT_LIMIT = 0.1
 """What phase errors of about 20 degrees RMS leave. Ordinary calibration error leaves 0.02."""
+BEYOND_CHANCE = MISFIT_LIMIT / 10
+"""On a wrong array, plane waves seldom mimic the strongest wavefront this well."""
 WARNED_SHARE = 0.1
 """Of many items, a few may exceed the limit by chance."""
 FIRST_LOOK = 1024
@@ -37,31 +39,40 @@ def with_misfit(x: Tensor, found: Estimate, problem: Problem) -> Estimate:
     the array.
     """
     own = found.misfit if found.misfit is not None and found.misfit.shape == (len(x),) else None
-    if own is not None and few_within(own, 0, MISFIT_LIMIT):
-        return found
+    if own is not None and few_within(own, 0, BEYOND_CHANCE):
+        return changed(found, subspace_misfit=own)
     known, weights = _known_directions(x, found), _snapshot_weights(x, found)
     misfit = _left_by(known, x, weights, problem) if own is None else own.astype(float)
     for item in (~(misfit <= MISFIT_LIMIT)).nonzero()[0]:
         weighted = x[item] if weights is None else x[item] * np.sqrt(weights[item])
         misfit[item] = _least_misfit(weighted, known[item], problem, weights is not None)
-    return changed(found, misfit=misfit)
+    whole = misfit.copy()
+    if found.azimuths.shape[1] > 1:
+        doubted = np.flatnonzero((misfit > BEYOND_CHANCE) & (misfit <= MISFIT_LIMIT))
+        for item, scatter, snapshots in zip(doubted, *_sign_scatters(x, doubted), strict=True):
+            count = int(found.sources[item])
+            left = subspace_misfit(scatter, snapshots, known[item], count, problem)
+            whole[item] = max(misfit[item], left)
+    return changed(found, misfit=misfit, subspace_misfit=whole)
 
 
 def misfit_warning(found: Estimate, problem: Problem, what: str = "items") -> str | None:
     """A warning that names the likely causes, or None."""
-    if found.misfit is None or few_within(found.misfit, 0, MISFIT_LIMIT):
+    misfit = found.misfit if found.subspace_misfit is None else found.subspace_misfit
+    if misfit is None or few_within(misfit, 0, MISFIT_LIMIT):
         return None
-    poor = found.misfit > MISFIT_LIMIT
-    if not poor.any() or poor.sum() <= WARNED_SHARE * np.isfinite(found.misfit).sum():
+    poor = misfit > MISFIT_LIMIT
+    if not poor.any() or poor.sum() <= WARNED_SHARE * np.isfinite(misfit).sum():
         return None
     where = f" in {poor.sum()} of {poor.size} {what}" if poor.size > 1 else ""
     causes = [f"receivers out of phase (see {either('robustdoa ', 'rd.')}calibrate)"]
-    causes += ["channels swapped", "a wrong spacing or frequency"]
+    causes += ["channels swapped or samples apart in time", "a wrong spacing or frequency"]
+    causes.append("a source too near")
     if problem.region.elevation is None and problem.array.ula_step is None:
         causes.append("elevation left out (give --elevation)")
     return (
         f"No plane wave on this array explains the data{where}, so the directions may be wrong "
-        f"(misfit {np.median(found.misfit[poor]):.3f}; up to {MISFIT_LIMIT} is usual). "
+        f"(misfit {np.median(misfit[poor]):.3f}; up to {MISFIT_LIMIT} is usual). "
         f"Likely causes: {', '.join(causes)}, or strong echoes."
     )
 
@@ -116,7 +127,7 @@ def _least_misfit(x: Tensor, known: Vectors, problem: Problem, weighted: bool) -
         snapshots = values.sum() ** 2 / squares
         if _stands_out(values, snapshots):
             count = int(np.isfinite(known[:, 0]).sum())
-            return _subspace_misfit(values, vectors, snapshots, count, problem)
+            return _best_wave_misfit(values, vectors, snapshots, count, problem)
     return np.nan
 
 
@@ -125,7 +136,7 @@ def covariance_misfit(r: Complex, snapshots: int, problem: Problem) -> float:
     values, vectors = np.linalg.eigh(r)
     if not _stands_out(values, snapshots):
         return np.nan
-    return _subspace_misfit(values, vectors, snapshots, min(problem.sources, len(r) - 1), problem)
+    return _best_wave_misfit(values, vectors, snapshots, min(problem.sources, len(r) - 1), problem)
 
 
 def _stands_out(values: Real, snapshots: float) -> bool:
@@ -135,26 +146,71 @@ def _stands_out(values: Real, snapshots: float) -> bool:
     )
 
 
-def _subspace_misfit(
+def _best_wave_misfit(
     values: Real, vectors: Complex, snapshots: float, count: int, problem: Problem
 ) -> float:
     """1 - |U^H a|^2 / |a|^2 at the best a, for the eigenvectors U that hold much of the power."""
     sensors, space = len(values), problem.space
-    strong = values - values[0] > (values[-1] - values[0]) / 5
-    basis, noise = vectors[:, strong], values[~strong].mean()
+    strong = _strong(values)
+    basis = vectors[:, strong]
     outside = np.eye(sensors) - basis @ adjoint(basis)
     # Uneven gains move no bearing, so a is tried with the data's own gains too.
     gains = np.sqrt(power(basis).sum(axis=1) * sensors / strong.sum())
     forms = np.stack([outside, gains[:, None] * outside * gains])
     steering = space.steering(find_nulls(forms, replace(problem, sources=1)))
     misfits = list((adjoint(steering) @ forms @ steering).real.ravel() / sensors)
-    # Noise alone turns an eigenvector out of its subspace. Allow three times that variance.
-    weakest = values[strong].min()
-    chance = 3 * (~strong).sum() * weakest * noise / (weakest - noise) ** 2 / snapshots
+    chance = _chance(values, strong.sum(), snapshots)
     if count > 1 and np.nanmin([*misfits, 1]) - chance > MISFIT_LIMIT / 2:
-        # Coherent sources make one wavefront. On a large array the global search is too slow.
-        wave, several = vectors[:, -1:], replace(problem, sources=count)
-        search = alternate if sensors * len(space.grid()) > GLOBAL_SEARCH_VALUES else fit_directions
-        (paths,) = search((wave @ adjoint(wave))[None], several, 1e-3)
-        misfits.append(power(complement(space.steering(paths)) @ wave).sum())
+        # Coherent sources make one wavefront.
+        misfits.append(_left_by_best(vectors[:, -1:], count, problem))
     return float(np.clip(np.nanmin([*misfits, 1]) - chance, 0, 1))
+
+
+def subspace_misfit(
+    scatter: Complex, snapshots: float, known: Vectors, count: int, problem: Problem
+) -> float:
+    """The share of the signal subspace that `count` plane waves leave, less what noise causes.
+
+    With several sources, as many plane waves can mimic one wavefront, but seldom all of them.
+    Uneven gains move no bearing, so the scatter is tried with its diagonal evened too.
+    """
+    roots, least = np.sqrt(scatter.diagonal().real + 1e-200), 1.0
+    outside = complement(problem.space.steering(known[np.isfinite(known[:, 0])]))
+    for matrix in (scatter, scatter / np.outer(roots, roots)):
+        values, vectors = np.linalg.eigh(matrix)
+        rank = min(int(_strong(values).sum()), count, len(values) - 1)
+        if rank < 2 or not _stands_out(values[: len(values) - rank + 1], snapshots):
+            return 0.0
+        basis, chance = vectors[:, -rank:], _chance(values, rank, snapshots)
+        left = power(outside @ basis).sum() / rank
+        if left - chance > MISFIT_LIMIT:
+            left = min(left, _left_by_best(basis, count, problem))
+        if (least := min(least, left - chance)) <= MISFIT_LIMIT:
+            break
+    return max(least, 0.0)
+
+
+def _sign_scatters(x: Tensor, items: Index) -> tuple[Complex, list[int]]:
+    """Of the spatial signs of a sample of those items, and how many snapshots each holds."""
+    sample = np.asarray(x[items, :, :: 1 + x.shape[2] // FIRST_LOOK], complex)
+    sample /= np.abs(sample).max(axis=(1, 2), keepdims=True, initial=1e-300)
+    return covariance(spatial_signs(sample)), [sample.shape[2]] * len(items)
+
+
+def _left_by_best(basis: Complex, count: int, problem: Problem) -> float:
+    """The share of an orthonormal basis that the best `count` plane waves leave."""
+    space = problem.space
+    # On a large array the global search is too slow.
+    search = alternate if len(basis) * len(space.grid()) > GLOBAL_SEARCH_VALUES else fit_directions
+    (paths,) = search((basis @ adjoint(basis))[None], replace(problem, sources=count), 1e-3)
+    return float(power(complement(space.steering(paths)) @ basis).sum() / basis.shape[1])
+
+
+def _strong(values: Real) -> Mask:
+    return np.asarray(values - values[0] > (values[-1] - values[0]) / 5)
+
+
+def _chance(values: Real, rank: int, snapshots: float) -> float:
+    """Noise alone turns an eigenvector out of its subspace. This is three times that variance."""
+    weakest, noise = values[-rank], values[:-rank].mean()
+    return float(3 * (len(values) - rank) * weakest * noise / (weakest - noise) ** 2 / snapshots)

@@ -68,6 +68,8 @@ class Estimate:
     """The emitters that were found beyond those asked for, the most important first."""
     misfit: Real | None = None
     """(...): the share of the strongest wavefront that plane waves leave unexplained, 0 to 1."""
+    subspace_misfit: Real | None = None
+    """(...): the same for the wavefronts of all strong sources together; at least `misfit`."""
     converged: Mask | None = None
     iterations: Index | None = None
     failure: Tensor | None = None

@@ -88,7 +88,7 @@ def solve(
         found = sampled or (yield from find(Snapshots(request, sample)))
         request.note(f"Carried the fit from a sample to {apart.shape[2]:,} snapshots.")
         found = yield from _carried(found, Snapshots(request, apart, long=True))
-        settled = yield from greedy.settle(found.data, found.fit, LATE_STEPS, prune=False)
+        settled = yield from greedy.settle(found.data, found.fit, LATE_STEPS)
         found = found._replace(
             fit=settled.fit, plain=found.plain if found.fit.coloured else settled.fit
         )
@@ -194,10 +194,11 @@ def _filled(found: Outcome, plain: Snapshots) -> Search[Outcome]:
             (yield from greedy.fill(plain, (yield from plain.fit(found.fit.directions)))),
         )
     start = found.start
-    better = not fit.coloured and start.size == fit.size and start.model.score > fit.model.score
-    if better and set(acceptance.objections(start, plain)) <= {"", acceptance.TOO_WEAK}:
-        plain.request.note("Went back to the start, {}, which fits better.", start.directions)
-        fit = start
+    if start.size == fit.size and acceptance.at_worst_weak(start, plain):
+        likelier = not fit.coloured and start.model.score > fit.model.score
+        if likelier or not acceptance.at_worst_weak(fit, data):
+            plain.request.note("Went back to the start, {}, as the better guess.", start.directions)
+            data, fit = plain, start
     return found._replace(data=data, fit=fit)
 
 

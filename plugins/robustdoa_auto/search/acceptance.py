@@ -43,14 +43,15 @@ def unresolved(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
 
 
 def not_plane(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """The foremost emitter stays, as the misfit warns of it, and so does a receiver's offset."""
+    """A receiver's offset stays, and so does a clear foremost emitter: the misfit warns of it."""
     fronts, evidence = fit.emitters.wavefronts, fit.weights.evidence[0]
     if not fronts.error_variances.any():
         return np.zeros(fit.size, bool)
     steering = space.steering(fronts.directions)
     aligned = ((steering + fronts.errors) * steering.conj())[0]
     match = nx.power(aligned.sum(axis=0)) / np.abs(aligned).sum(axis=0) ** 2
-    return np.asarray((match < limits.PHASE_MATCH) & (evidence < evidence.max()) & ~fit.constant[0])
+    foremost = (evidence == evidence.max()) & (fit.sinr[0] > 1)
+    return np.asarray((match < limits.PHASE_MATCH) & ~foremost & ~fit.constant[0])
 
 
 def random_wavefront(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
@@ -123,13 +124,19 @@ def objections(fit: Fit, data: Statistics) -> list[str]:
     return reasons
 
 
+def at_worst_weak(fit: Fit, data: Statistics) -> bool:
+    return set(objections(fit, data)) <= {"", TOO_WEAK}
+
+
 def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     """Whether the fit is better than one without that emitter, by more than its cost."""
     snapshots, cost = fit.snapshots[0], emitter_cost(without.size, space)
     margin = 0.0
     if buried(fit, space)[emitter]:
         margin = limits.BURIED_GAIN * snapshots * fit.emitters.signals.duties[0, emitter]
-    elif fit.weights.evidence[0, emitter] > 2 * cost and not fit.echoes[0, emitter]:
+    elif fit.weights.evidence[0, emitter] > 2 * cost and not (
+        fit.coloured or fit.echoes[0, emitter]
+    ):
         # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
         margin = -ROUGH.score * snapshots
     return penalised_score(fit, space) > penalised_score(without, space) + margin
@@ -145,14 +152,14 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
 
 
 def buried(fit: Fit, space: nx.SearchSpace) -> Mask:
-    """Which emitters lie in the thick of clutter that is stronger in their beam than they are."""
+    """Which emitters have stronger clutter in their beam, or flicker in the thick of it."""
     if not fit.coloured:
         return np.zeros(fit.size, bool)
     sent, clutter = fit.emitters.signals, fit.model.clutter_powers[0]
     beams = nx.power(fit.noise.basis[0] @ space.steering(fit.directions[0]))
     around = clutter @ beams / beams.sum(axis=0)
     received = sent.powers[0] * sent.duties[0] * space.array.sensors
-    return np.asarray((around > clutter.mean()) & (around > received))
+    return np.asarray((around > received) | ((around > clutter.mean()) & (sent.duties[0] < 1)))
 
 
 def has_bursts(fit: Fit) -> bool:

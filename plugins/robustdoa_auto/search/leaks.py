@@ -48,6 +48,7 @@ def dependent(frame: Complex, fit: Fit, space: nx.SearchSpace) -> Mask:
         copies = sent[harmonic[g] | drifting[g]]
         leaks = [
             time * sent[drifting[g]],
+            time**2 * sent[drifting[g]],
             slopes[linear[g]],
             sent[linear[g]].conj(),
             sent[harmonic[g]] * np.exp(-4j * np.angle(sent[harmonic[g]])),
@@ -57,10 +58,10 @@ def dependent(frame: Complex, fit: Fit, space: nx.SearchSpace) -> Mask:
         total, own, left = (
             _left(sent[g], part, weights**0.5) for part in (copies[:0], copies, terms)
         )
-        chance = len(terms) + EMITTER_EVIDENCE
         # An echo's own wavering explains all that it has of its own, but little of the whole.
         mostly = own - left > max(own - noise[g], COPY * total) / 2
-        found[g] = mostly and independent[g] * np.log(own / left) > 2 * chance
+        gain = (independent[g] - len(terms)) * np.log(own / left)
+        found[g] = mostly and gain > len(terms) + 2 * EMITTER_EVIDENCE
     return found
 
 

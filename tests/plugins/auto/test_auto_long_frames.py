@@ -7,8 +7,8 @@ import robustdoa as rd
 from helpers import emitter, miscalibrated, normal, rms, steering
 from robustdoa import numerics as nx
 from robustdoa_auto.engines import screening
-from robustdoa_auto.model import emitters, patterns
 from robustdoa_auto.engines import snapshots as search
+from robustdoa_auto.model import emitters, patterns
 
 LINE, RING = rd.ula(7), rd.uca(5, 0.35)
 TIME, LONG = np.arange(7000), np.arange(40_000)

@@ -88,11 +88,7 @@ class Clutter(NamedTuple):
         scale = 2 * x.shape[2] * np.log(self.sensor_gains).sum(axis=1)
         return self._replace(
             emitters=sources,
-            score=sums.log_likelihood
-            + gain
-            + scale
-            - _divergence(self)
-            - _occam_factor(self, sums.counts),
+            score=sums.log_likelihood + gain + scale - _speckle_cost(self, sums.counts),
             noise_power=np.maximum(self.noise_power * growth.clip(0.01, 100), FLOOR),
             eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
             eigenvectors=self.eigenvectors @ turn,
@@ -282,9 +278,13 @@ def _divergence(fit: Clutter) -> Real:
     return np.asarray(PRIOR_SNAPSHOTS * sensors * (log_ratio + sensors * np.log(mean)))
 
 
-def _occam_factor(fit: Clutter, counts: Real) -> Real:
-    """1/2 sum_ij ln(1 + T_ij / m), where T_ij counts the snapshots that show entry ij of S."""
+def _speckle_cost(fit: Clutter, counts: Real) -> Real:
+    """What S costs in log-evidence: as a free matrix, or as S_0 itself if that is less.
+
+    T_ij counts the snapshots that show entry ij of S. A free S pays its divergence D and the Occam
+    factor 1/2 sum_ij ln(1 + T_ij / m). To take S_0 for S loses about D (1 + T / m).
+    """
     shares = 1 - fit.noise_power[:, None, None] * _precisions(fit)
-    informative = shares.mT @ (counts[..., None] * shares)
-    strength = PRIOR_SNAPSHOTS * shares.shape[2]
-    return np.asarray(np.log1p(informative / strength).sum(axis=(1, 2)) / 2)
+    informative = shares.mT @ (counts[..., None] * shares) / (PRIOR_SNAPSHOTS * shares.shape[2])
+    divergence, occam = _divergence(fit), np.log1p(informative).sum(axis=(1, 2)) / 2
+    return np.asarray(divergence + np.minimum(occam, divergence * informative.max(axis=(1, 2))))

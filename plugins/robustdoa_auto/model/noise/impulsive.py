@@ -233,10 +233,13 @@ def _sensor_scales(sums: _Sums, snapshots: int, least: Real) -> Real:
     growth = sums.levels.observed_by_sensor / sums.levels.expected_by_sensor
     variances = growth.clip(0.01, 100) / sums.weight
     relative = variances / nx.typical(variances)[:, None]
-    significant = np.abs(np.log(relative)) > np.maximum(
-        SENSOR_SIGMAS / np.sqrt(snapshots), np.log(least)[:, None]
-    )
-    return np.where(significant, np.maximum(relative, 0.05), 1.0)
+    logs, least = np.log(relative), np.log(least)[:, None]
+    alone = np.abs(logs) > np.maximum(SENSOR_SIGMAS / np.sqrt(snapshots), least)
+    # Together the others may be uneven, though none is alone. By chance T log^2 has the mean 1.
+    spread = snapshots * np.where(alone, 0, logs).var(axis=1, keepdims=True)
+    together = (spread > 1 + SENSOR_SIGMAS * np.sqrt(4 / logs.shape[1])) & (least == 0)
+    shrinkage = np.where(alone, 1, together * (1 - 1 / np.maximum(spread, 1)))
+    return np.asarray(np.maximum(np.exp(shrinkage * logs), 0.05))
 
 
 def _mostly_lowest(shares: Real) -> Real:
