@@ -125,7 +125,10 @@ def find(plain: Snapshots) -> Search[Outcome]:
     request.note("Started in uncorrelated noise from {}.", start.directions)
     settled = yield from greedy.settle(plain, start, FIRST_STEPS)
     rival = None
-    if noise_choice.may_hide_clutter(settled, plain.long):
+    # A source that moves leaves colour too, and the clutter model would take up half of it.
+    if acceptance.MOVES not in request.objections and noise_choice.may_hide_clutter(
+        settled, plain.long
+    ):
         rival = yield from _in_clutter(plain, settled.fit)
     if not settled.finished:
         request.note("Went on in uncorrelated noise from {}.", settled.fit.directions)
@@ -159,6 +162,16 @@ def _in_clutter(plain: Snapshots, fit: Fit) -> Search[tuple[Snapshots, Fit] | No
     if noise_choice.is_white(other):
         request.note("Tried the clutter model, and found the noise white.")
         return None
+    if not (steady := other.emitters.signals.duties[0] == 1).all():
+        # Emitters that flicker with the clutter keep S from learning it, even one at a time.
+        bare = yield from data.fit(other.directions[:, steady])
+        other = (
+            other
+            if all(
+                acceptance.needs(other, g, bare, space) for g in np.flatnonzero(~steady).tolist()
+            )
+            else bare
+        )
     request.note("Started in clutter from {}.", other.directions)
     for emitter in noise_choice.unmatched(fit, other, space)[
         : space.array.sensors - 1 - other.size

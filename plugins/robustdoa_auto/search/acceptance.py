@@ -50,37 +50,43 @@ def not_plane(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     steering = space.steering(fronts.directions)
     aligned = ((steering + fronts.errors) * steering.conj())[0]
     match = nx.power(aligned.sum(axis=0)) / np.abs(aligned).sum(axis=0) ** 2
+    # A faint emitter's steering error is shrunk toward zero, so its variance counts too.
+    match = np.minimum(match, 1 / (1 + fronts.error_variances[0] / 2))
     foremost = (evidence == evidence.max()) & (fit.sinr[0] > 1)
     return np.asarray((match < limits.PHASE_MATCH) & ~foremost & ~fit.constant[0])
 
 
 def random_wavefront(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """Far under another emitter, with far larger steering errors, and as plane as chance makes it.
-
-    In the m dimensions that the others leave, a random wavefront has a misfit under u to some
-    plane wave in about L^d u^(m - 1 - d / 2) of the trials.
-    """
-    fronts, powers = fit.emitters.wavefronts, fit.emitters.signals.powers[0]
-    if not fronts.error_variances.any():
-        return np.zeros(fit.size, bool)
-    errors, sensors = fronts.error_variances[0], space.array.sensors
+    """Far under another emitter, with far larger steering errors, and only as plane as chance."""
+    errors, powers = fit.emitters.wavefronts.error_variances[0], fit.emitters.signals.powers[0]
     found = (powers < limits.LEAK * powers.max()) & (errors > 4 * errors[powers.argmax()])
-    found &= ~fit.constant[0]
-    columns, steering = fronts.columns(space)[0], space.steering(fit.directions)[0]
-    for g in np.flatnonzero(found):
-        outside = nx.complement(np.delete(columns, g, axis=1))
-        wave, plane = outside @ columns[:, g], outside @ steering[:, g]
-        misfit = 1 - nx.power(np.vdot(wave, plane)) / (nx.power(wave).sum() * nx.power(plane).sum())
-        chance = sensors**space.dims * abs(misfit) ** (sensors - fit.size - space.dims / 2)
-        found[g] = chance > limits.PLANE_CHANCE
+    for g in np.flatnonzero(found).tolist():
+        found[g] = not (fit.constant[0, g] or _is_plane_beyond_chance(fit, g, space))
     return np.asarray(found)
 
 
-def dependent_signal(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    frame = data.request.frame
-    if frame is None or fit.size < 2:
+def leaked_signal(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
+    powers = fit.emitters.signals.powers[0]
+    found = powers < limits.COPY * powers.max()
+    if data.request.frame is None or not found.any():
         return np.zeros(fit.size, bool)
-    return leaks.dependent(frame, fit, space)
+    signals = leaks.Signals(data.request.frame, fit, space)
+    for g in np.flatnonzero(found).tolist():
+        found[g] = signals.leaks(g, _is_plane_beyond_chance(fit, g, space))
+    return np.asarray(found)
+
+
+def moving_neighbour(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
+    """Neighbours that are never on together take turns, and are not one source that moves."""
+    sent = fit.emitters.signals
+    beside = gaps(fit.directions, fit.directions, space)[0] < limits.RAYLEIGH
+    found = (beside & (sent.powers > sent.powers.T) & (sent.duties.T + sent.duties > 1)).any(axis=1)
+    if data.request.frame is None or not found.any():
+        return np.zeros(fit.size, bool)
+    signals = leaks.Signals(data.request.frame, fit, space)
+    for g in np.flatnonzero(found).tolist():
+        found[g] = signals.moves(g, beside[g])
+    return np.asarray(found)
 
 
 def like_impulses(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
@@ -91,7 +97,7 @@ def like_impulses(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     found = fit.emitters.signals.duties[0] < 1
     if not found.any() or not has_bursts(fit):
         return np.zeros(fit.size, bool)
-    for g in np.flatnonzero(found):
+    for g in np.flatnonzero(found).tolist():
         others = np.delete(np.arange(fit.size), g)
         outside, spare = pulses.whitened_complement(data.x, fit, others, space)
         gain = pulses.likeliest(outside[0], data.x[0], spare, space, fit.directions[:, g]).gain
@@ -103,12 +109,14 @@ def too_weak(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(fit.weights.evidence[0] < emitter_cost(fit.size - 1, space))
 
 
+MOVES = "with its neighbour it is one source that moves"
 TOO_WEAK = "noise alone could gain as much"
 RULES: dict[str, Callable[[Fit, Statistics, nx.SearchSpace], Mask]] = {
     "it cannot be told from a stronger neighbour": unresolved,
     "its wavefront is not that of a plane wave": not_plane,
     "it is weak, and no closer to a plane wave than a stronger emitter's leak": random_wavefront,
-    "its signal is a function of a stronger emitter's, as a leak's is": dependent_signal,
+    "its signal is a function of a stronger emitter's, as a leak's is": leaked_signal,
+    MOVES: moving_neighbour,
     "it does not stand out from the other impulses": like_impulses,
     TOO_WEAK: too_weak,
 }
@@ -132,11 +140,11 @@ def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     """Whether the fit is better than one without that emitter, by more than its cost."""
     snapshots, cost = fit.snapshots[0], emitter_cost(without.size, space)
     margin = 0.0
-    if buried(fit, space)[emitter]:
-        margin = limits.BURIED_GAIN * snapshots * fit.emitters.signals.duties[0, emitter]
-    elif fit.weights.evidence[0, emitter] > 2 * cost and not (
-        fit.coloured or fit.echoes[0, emitter]
-    ):
+    if fit.coloured:
+        # No model of clutter is true, and an emitter could gain from the difference.
+        rate = limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR
+        margin = rate * snapshots * fit.emitters.signals.duties[0, emitter]
+    elif fit.weights.evidence[0, emitter] > 2 * cost and not fit.echoes[0, emitter]:
         # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
         margin = -ROUGH.score * snapshots
     return penalised_score(fit, space) > penalised_score(without, space) + margin
@@ -168,3 +176,19 @@ def has_bursts(fit: Fit) -> bool:
         fit.noise.weights[0].min(axis=0) if fit.coloured else fit.noise.weights[0].max(axis=0)
     )
     return bool(limits.LOUD * precisions.min() < precisions.max())
+
+
+def _is_plane_beyond_chance(fit: Fit, emitter: int, space: nx.SearchSpace) -> bool:
+    """In the m dimensions that the other emitters leave, a random wavefront has a misfit under u
+    to some plane wave in about L^d u^(m - 1 - d / 2) of the trials. Noise hides u < m / energy.
+    """
+    columns, sensors = fit.emitters.wavefronts.columns(space)[0], space.array.sensors
+    outside, spare = nx.complement(np.delete(columns, emitter, axis=1)), sensors - fit.size + 1
+    wave, plane = (
+        outside @ columns[:, emitter],
+        outside @ space.steering(fit.directions)[0, :, emitter],
+    )
+    size = nx.power(wave).sum() + 1e-200
+    misfit = 1 - nx.power(np.vdot(wave, plane)) / (size * nx.power(plane).sum() + 1e-200)
+    misfit = min(abs(misfit) + spare / (size * fit.weights.energy[0, emitter] + 1e-200), 1)
+    return bool(sensors**space.dims * misfit ** (spare - 1 - space.dims / 2) < limits.PLANE_CHANCE)

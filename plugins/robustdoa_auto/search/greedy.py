@@ -127,6 +127,7 @@ def _tried(data: Statistics, now: Judged, directions: Vectors | None) -> Search[
         return grown
     else:
         reason = next(filter(None, reversed(grown.objections)))
+    data.request.objections.add(reason)
     data.request.note(f"Tried {{}}, but kept no further emitter: {reason}.", fit.directions)
     return None
 
@@ -185,6 +186,7 @@ def _without_objected(data: Statistics, now: Judged, spare: str = "") -> Search[
     fit = now.fit
     for emitter in np.argsort(fit.weights.evidence[0]):
         if (reason := now.objections[emitter]) not in ("", spare):
+            data.request.objections.add(reason)
             data.request.note(f"Dropped {{}}: {reason}.", fit.directions[:, emitter])
             return _judged(data, (yield from data.fit(np.delete(fit.directions, emitter, axis=1))))
     return None

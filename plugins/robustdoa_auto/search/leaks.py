@@ -1,8 +1,8 @@
 """Whether an emitter's signal is only a function of other emitters' signals.
 
 A wavefront that wavers leaks its signal s into a second wavefront. To first order the leak is t s
-if the phases drift or the source moves, ds/dt if the receivers' delays differ, conj(s) if I and Q
-are out of balance, and the part that was cut off if they clip. A true source is none of these.
+if the phases drift, ds/dt if the receivers' delays differ, conj(s) if I and Q are out of balance,
+and the part that was cut off if they clip. A true source is none of these.
 
 Shapes: L sensors, G emitters, T snapshots, N of them tested.
 """
@@ -12,64 +12,83 @@ from __future__ import annotations
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Complex, Mask
+from robustdoa.typing import Complex, Mask, Real
 from robustdoa_auto.model.blocks import even_places
 from robustdoa_auto.model.fitting import Fit
 from robustdoa_auto.model.levels import FLOOR
-from robustdoa_auto.model.wavefronts import gaps
-from robustdoa_auto.thresholds import COPY, EMITTER_EVIDENCE, LEAK, RAYLEIGH, SAMPLE_SNAPSHOTS
+from robustdoa_auto.thresholds import COPY, EMITTER_EVIDENCE, LEAK, MODEL_ERROR, SAMPLE_SNAPSHOTS
 
 
-def dependent(frame: Complex, fit: Fit, space: nx.SearchSpace) -> Mask:
-    """Which emitters (G,) the leaks of stronger ones mostly explain. `frame` (L, T) is in order."""
-    powers, found = fit.emitters.signals.powers[0], np.zeros(fit.size, bool)
-    # [g, h]: whether g may be that kind of leak of h.
-    linear, harmonic = (powers[:, None] < level * powers for level in (LEAK, COPY))
-    beside = gaps(fit.directions, fit.directions, space)[0] < RAYLEIGH
-    drifting = linear | (beside & (powers[:, None] < powers))
-    if not (harmonic | drifting).any():
-        return found
+class Signals:
+    """The least-squares signals of a fit, in a sample of a frame (L, T) that is in time order."""
 
-    columns, length = fit.emitters.wavefronts.columns(space)[0], frame.shape[1]
-    places, inverse = even_places(length, SAMPLE_SNAPSHOTS), np.linalg.pinv(columns)
-    x = frame[:, places].astype(complex)
-    sent, time, limit = inverse @ x, places / length, np.abs(x.real).max()
-    slopes = inverse @ sum(
-        (-1) ** lag / lag * frame[:, (places + lag) % length] for lag in (-3, -2, -1, 1, 2, 3)
-    )
-    energy = nx.power(x - columns @ sent).sum(axis=0) + FLOOR * nx.typical(nx.power(x).max(axis=0))
-    weights = 1 / np.maximum(energy / (nx.typical(energy) + 1e-200), 1)
-    noise = energy @ weights * nx.power(inverse).sum(axis=1) / (len(x) - fit.size)
-    independent = min(len(places), fit.snapshots[0]) * fit.emitters.signals.duties[0]
+    def __init__(self, frame: Complex, fit: Fit, space: nx.SearchSpace) -> None:
+        self.frame, self.places = frame, even_places(frame.shape[1], SAMPLE_SNAPSHOTS)
+        self.columns, sent = fit.emitters.wavefronts.columns(space)[0], fit.emitters.signals
+        self.inverse, self.powers = np.linalg.pinv(self.columns), sent.powers[0]
+        x = frame[:, self.places].astype(complex)
+        self.values, self.limit = self.inverse @ x, np.abs(x.real).max()
+        self.time = self.places / frame.shape[1]
+        energy = nx.power(x - self.columns @ self.values).sum(axis=0)
+        energy += FLOOR * nx.typical(nx.power(x).max(axis=0)) + 1e-200
+        self.weights = 1 / np.maximum(energy / nx.typical(energy), 1)
+        self.noise = (
+            energy @ self.weights * nx.power(self.inverse).sum(axis=1) / (len(x) - fit.size)
+        )
+        self.independent = min(len(self.places), fit.snapshots[0]) * sent.duties[0]
 
-    for g in np.flatnonzero((harmonic | drifting).any(axis=1)):
-        wave = columns[:, harmonic[g]] @ sent[harmonic[g]]
-        clipped = wave.real.clip(-limit, limit) + 1j * wave.imag.clip(-limit, limit)
-        copies = sent[harmonic[g] | drifting[g]]
-        leaks = [
-            time * sent[drifting[g]],
-            time**2 * sent[drifting[g]],
-            slopes[linear[g]],
-            sent[linear[g]].conj(),
-            sent[harmonic[g]] * np.exp(-4j * np.angle(sent[harmonic[g]])),
-            inverse[[g]] @ (wave - clipped),
+    def leaks(self, g: int, plane: bool) -> bool:
+        """Whether the leaks of stronger emitters explain most of emitter g's signal.
+
+        Drift and delays differ between receivers at random, so their leak is not `plane`.
+        """
+        strong, far_stronger = (self.powers[g] < level * self.powers for level in (COPY, LEAK))
+        copies, wavering = self.values[strong], far_stronger & (not plane)
+        wave = self.columns[:, strong] @ copies
+        clipped = np.clip(wave.view(float), -self.limit, self.limit).view(complex)
+        terms = [
+            self.time * self.values[wavering],
+            self.inverse[wavering] @ self._slopes(),
+            self.values[far_stronger].conj(),
+            copies * np.exp(-4j * np.angle(copies)),  # a hard limiter's first harmonic
+            self.inverse[[g]] @ (wave - clipped),
         ]
-        terms = np.vstack([copies, *leaks])
         total, own, left = (
-            _left(sent[g], part, weights**0.5) for part in (copies[:0], copies, terms)
+            self._left(g, copies[:0]),
+            self._left(g, copies),
+            self._left(g, copies, *terms),
         )
         # An echo's own wavering explains all that it has of its own, but little of the whole.
-        mostly = own - left > max(own - noise[g], COPY * total) / 2
-        gain = (independent[g] - len(terms)) * np.log(own / left)
-        found[g] = mostly and gain > len(terms) + 2 * EMITTER_EVIDENCE
-    return found
+        mostly = own - left > max(own - self.noise[g], COPY * total) / 2
+        return bool(
+            mostly and self._is_significant(g, own / left, len(np.vstack([copies, *terms])))
+        )
 
+    def moves(self, g: int, beside: Mask) -> bool:
+        """Whether g and its neighbours are one signal, whose share in g changes smoothly."""
+        whole = self.values[beside].sum(axis=0, keepdims=True)
+        own, left = (
+            self._left(g, whole),
+            self._left(g, whole, self.time * whole, self.time**2 * whole),
+        )
+        wholly = left < 2 * self.noise[g] + MODEL_ERROR * own
+        return bool(wholly and 2 * left < own and self._is_significant(g, own / left, 3))
 
-def _left(signal: Complex, terms: Complex, roots: Complex) -> float:
-    """The weighted energy of a signal (N,) that the terms (count, N) leave unexplained."""
-    signal, terms = signal * roots, terms * roots
-    terms = terms / (np.linalg.norm(terms, axis=1, keepdims=True) + 1e-200)
-    gram = terms.conj() @ terms.T + 1e-9 * np.eye(len(terms))
-    return float(
-        nx.power(signal - np.linalg.solve(gram, terms.conj() @ signal) @ terms).sum() + 1e-200
-    )
+    def _is_significant(self, g: int, ratio: float, terms: int) -> bool:
+        """Each term gains about 1 by chance."""
+        return bool((self.independent[g] - terms) * np.log(ratio) > terms + 2 * EMITTER_EVIDENCE)
+
+    def _slopes(self) -> Complex:
+        """Minus dx/dt, by the first terms of the series for a band-limited signal: (L, N)."""
+        frame, lags = self.frame, (-3, -2, -1, 1, 2, 3)
+        parts = ((-1) ** k / k * frame[:, (self.places + k) % frame.shape[1]] for k in lags)
+        return np.asarray(sum(parts))
+
+    def _left(self, g: int, *terms: Complex) -> float:
+        """The weighted energy of g's signal that the terms, each (count, N), leave unexplained."""
+        roots: Real = np.sqrt(self.weights)
+        signal, rows = self.values[g] * roots, np.vstack(terms) * roots
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-200
+        gram = rows.conj() @ rows.T + 1e-9 * np.eye(len(rows))
+        left = signal - np.linalg.solve(gram, rows.conj() @ signal) @ rows
+        return float(nx.power(left).sum() + 1e-200)

@@ -27,9 +27,9 @@ def may_hide_clutter(plain: Settled, sampled: bool) -> bool:
 def least_like_clutter(plain: Fit, least: int, space: nx.SearchSpace) -> Index:
     """The better half of an impulsive fit's emitters. Lobes of clutter crowd, and they flicker."""
     crowded = (gaps(plain.directions, plain.directions, space)[0] < RAYLEIGH).sum(axis=1) > 1
-    order = np.argsort(-plain.weights.capacity[0] / (1 + crowded))
-    steady = plain.emitters.signals.duties[0, order] == 1
-    return np.asarray(order[steady][: max(least, (plain.size + 1) // 2)])
+    flickering = plain.emitters.signals.duties[0] < 1
+    order = np.argsort(-plain.weights.capacity[0] / (1 + crowded) / (1 + flickering))
+    return order[: max(least, (plain.size + 1) // 2)]
 
 
 def unmatched(plain: Fit, coloured: Fit, space: nx.SearchSpace) -> Index:

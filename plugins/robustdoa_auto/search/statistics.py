@@ -24,6 +24,8 @@ class Request:
     frame: Complex | None
     """All the snapshots in their order, (L, T), if there are any."""
     decisions: list[str] = field(default_factory=list)
+    objections: set[str] = field(default_factory=set)
+    """The reasons for which any emitter has been dropped."""
 
     @property
     def wanted(self) -> int:
