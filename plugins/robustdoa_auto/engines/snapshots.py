@@ -27,7 +27,7 @@ from robustdoa_auto.search import acceptance, greedy, noise_choice, proposals
 from robustdoa_auto.search.acceptance import emitter_cost, penalised_score
 from robustdoa_auto.search.proposals import Inspection
 from robustdoa_auto.search.statistics import Request
-from robustdoa_auto.thresholds import FIRST_STEPS, LATE_STEPS, SAMPLE_SNAPSHOTS, UNEVEN
+from robustdoa_auto.thresholds import FIRST_STEPS, LATE_STEPS, MODEL_ERROR, SAMPLE_SNAPSHOTS, UNEVEN
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Snapshots:
     """The sensors' gains for the clutter model; None for the impulsive one."""
     long: bool = False
     """Whether x is long, or a long frame's sample, whose unusual snapshots magnify any bias."""
+    steering_error: float = 0.0
 
     def fit(self, directions: Vectors) -> Search[Fit]:
         space = self.request.problem.space
@@ -49,6 +50,9 @@ class Snapshots:
         space = self.request.problem.space
         test = proposals.inspect_unbiased if self.long and not fit.coloured else proposals.inspect
         candidates, colour = yield from call(test, self.x, fit, space)
+        if fit.coloured:
+            margin = MODEL_ERROR * fit.snapshots
+            candidates = tuple(one._replace(gain=one.gain - margin) for one in candidates)
         candidates += ((yield from call(proposals.intermittent, self.x, fit, space)),)
         if self.gains is not None:
             candidates += yield from call(proposals.within_speckle, cast(Clutter, fit.model), space)
@@ -59,7 +63,8 @@ class Snapshots:
         scales, space = plain.model.sensor_scales, self.request.problem.space
         clean = yield from call(Impulsive.without_spikes, plain.model, self.x, space)
         gains = np.where(np.abs(np.log(scales)) > np.log(UNEVEN), scales**-0.5, 1.0)
-        return replace(self, x=clean, gains=gains)
+        errors = plain.emitters.wavefronts.error_variances[0]
+        return replace(self, x=clean, gains=gains, steering_error=min(errors, default=0.0))
 
 
 class Outcome(NamedTuple):
@@ -130,27 +135,38 @@ def find(plain: Snapshots) -> Search[Outcome]:
         settled, plain.long
     ):
         rival = yield from _in_clutter(plain, settled.fit)
-    if not settled.finished:
-        request.note("Went on in uncorrelated noise from {}.", settled.fit.directions)
-        level = rival is not None and (rival[0].x == plain.x).all()
-        to_beat = penalised_score(rival[1], space) if rival and level else -np.inf
-        settled = yield from greedy.settle(plain, settled.fit, most, to_beat)
     fit = settled.fit
     if rival is None:
+        if not settled.finished:
+            fit = (yield from greedy.settle(plain, fit, most)).fit
         return Outcome(plain, fit, fit, start)
 
-    # The scores compare only on the same data.
     data, coloured = rival
-    same = (
-        fit
-        if (data.x == plain.x).all()
-        else (yield from replace(plain, x=data.x).fit(fit.directions))
-    )
-    if reason := noise_choice.objection(coloured, same, space):
-        request.note(f"Set the clutter model aside, as {reason}. Kept {{}}.", fit.directions)
+    lead, reason = yield from _compared(plain, fit, data, coloured)
+    if not settled.finished:
+        request.note("Went on in uncorrelated noise from {}.", fit.directions)
+        to_beat = -np.inf if reason else penalised_score(fit, space) + lead
+        fit = (yield from greedy.settle(plain, fit, most, to_beat)).fit
+        if fit is not settled.fit:
+            lead, reason = yield from _compared(plain, fit, data, coloured)
+    if reason:
+        request.note(
+            f"Set the clutter model aside ({lead:+.0f}), as {reason}. Kept {{}}.", fit.directions
+        )
         return Outcome(plain, fit, fit, start)
-    request.note("Chose the clutter model, with {}.", coloured.directions)
+    request.note(f"Chose the clutter model ({lead:+.0f}), with {{}}.", coloured.directions)
     return Outcome(data, coloured, fit, start)
+
+
+def _compared(
+    plain: Snapshots, fit: Fit, data: Snapshots, coloured: Fit
+) -> Search[tuple[float, str]]:
+    """The clutter fit's lead on the same data, and any reason to set it aside."""
+    space = plain.request.problem.space
+    if (data.x != plain.x).any():
+        fit = yield from replace(plain, x=data.x).fit(fit.directions)
+    lead = penalised_score(coloured, space) - penalised_score(fit, space)
+    return lead, noise_choice.objection(coloured, fit, space)
 
 
 def _in_clutter(plain: Snapshots, fit: Fit) -> Search[tuple[Snapshots, Fit] | None]:
@@ -184,7 +200,7 @@ def _in_clutter(plain: Snapshots, fit: Fit) -> Search[tuple[Snapshots, Fit] | No
 def _carried(found: Outcome, plain: Snapshots) -> Search[Outcome]:
     """The same emitters and noise model, fitted to more of the snapshots."""
     data, fit = plain, (yield from plain.fit(found.fit.directions))
-    carried = Outcome(plain, fit, fit, fit)
+    carried = Outcome(plain, fit, fit, found.start)
     if found.fit.coloured:
         data = yield from plain.in_clutter(fit)
         return carried._replace(data=data, fit=(yield from data.fit(found.fit.directions)))
@@ -207,9 +223,12 @@ def _filled(found: Outcome, plain: Snapshots) -> Search[Outcome]:
             (yield from greedy.fill(plain, (yield from plain.fit(found.fit.directions)))),
         )
     start = found.start
-    if start.size == fit.size and acceptance.at_worst_weak(start, plain):
-        likelier = not fit.coloured and start.model.score > fit.model.score
-        if likelier or not acceptance.at_worst_weak(fit, data):
+    if start.snapshots[0] != plain.x.shape[2]:
+        start = yield from plain.fit(start.directions)
+    if acceptance.at_worst_weak(start, plain):
+        # The start sought all the sources at once, so it finds those that only fit together.
+        likelier = start.model.score > fit.model.score - emitter_cost(0, space) / 2
+        if (likelier and not fit.coloured) or not acceptance.at_worst_weak(fit, data):
             plain.request.note("Went back to the start, {}, as the better guess.", start.directions)
             data, fit = plain, start
     return found._replace(data=data, fit=fit)

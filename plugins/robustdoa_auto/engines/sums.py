@@ -26,6 +26,7 @@ class Scatters:
     request: Request
     mixture: Mixture
     sums: Sums
+    steering_error: float = 0.0
 
     @cached_property
     def x(self) -> Complex:

@@ -36,7 +36,8 @@ def unresolved(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     errors, evidence = fit.emitters.wavefronts.error_variances[0], fit.weights.evidence[0]
     covariance = np.linalg.inv(nx.loaded(fit.emitters.information[0]))
     variances = np.abs(covariance.diagonal()).reshape(space.dims, fit.size).sum(axis=0)
-    blur = (variances[:, None] + variances) / space.beam**2 + np.minimum(errors[:, None], errors)
+    blur = (variances[:, None] + variances) / space.beam**2
+    blur += np.maximum(np.minimum(errors[:, None], errors), data.steering_error)
     needed = np.minimum(limits.RESOLVED * np.sqrt(blur), limits.RAYLEIGH)
     close = gaps(fit.directions, fit.directions, space)[0] < needed
     return np.asarray((close & (evidence[:, None] < evidence)).any(axis=1))
@@ -51,15 +52,18 @@ def not_plane(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     aligned = ((steering + fronts.errors) * steering.conj())[0]
     match = nx.power(aligned.sum(axis=0)) / np.abs(aligned).sum(axis=0) ** 2
     # A faint emitter's steering error is shrunk toward zero, so its variance counts too.
-    match = np.minimum(match, 1 / (1 + fronts.error_variances[0] / 2))
-    foremost = (evidence == evidence.max()) & (fit.sinr[0] > 1)
+    faint = fit.sinr[0] < 1
+    match = np.minimum(match, 1 / (1 + faint * fronts.error_variances[0] / 2))
+    foremost = (evidence == evidence.max()) & ~faint
     return np.asarray((match < limits.PHASE_MATCH) & ~foremost & ~fit.constant[0])
 
 
 def random_wavefront(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     """Far under another emitter, with far larger steering errors, and only as plane as chance."""
-    errors, powers = fit.emitters.wavefronts.error_variances[0], fit.emitters.signals.powers[0]
-    found = (powers < limits.LEAK * powers.max()) & (errors > 4 * errors[powers.argmax()])
+    errors, sent = fit.emitters.wavefronts.error_variances, fit.emitters.signals
+    # [g, h]. A leak is on only while its source is.
+    leaking = (limits.LEAK * sent.powers > sent.powers.T) & (2 * sent.duties > sent.duties.T)
+    found = (leaking & (4 * errors < errors.T)).any(axis=1)
     for g in np.flatnonzero(found).tolist():
         found[g] = not (fit.constant[0, g] or _is_plane_beyond_chance(fit, g, space))
     return np.asarray(found)
@@ -105,6 +109,20 @@ def like_impulses(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(found)
 
 
+def fades_with_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
+    """A scatterer is off whenever the clutter around it is quiet. A source is not."""
+    sent, precisions = fit.emitters.signals, fit.noise.weights[0, -1]
+    if not fit.coloured or (sent.duties == 1).all():
+        return np.zeros(fit.size, bool)
+    quiet = precisions > nx.typical(precisions)
+    on = sent.variances[0] > sent.powers.T / 2
+    expected = on.mean(axis=1) * quiet.sum()
+    absent = (4 * on[:, quiet].sum(axis=1) < expected) & (expected > limits.EMITTER_EVIDENCE)
+    # A loud packet's own leak also comes and goes with it.
+    clutter = fit.model.clutter_powers[0].mean()
+    return np.asarray(absent & (limits.LEAK * sent.powers[0] * sent.duties[0] < clutter))
+
+
 def too_weak(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(fit.weights.evidence[0] < emitter_cost(fit.size - 1, space))
 
@@ -118,6 +136,7 @@ RULES: dict[str, Callable[[Fit, Statistics, nx.SearchSpace], Mask]] = {
     "its signal is a function of a stronger emitter's, as a leak's is": leaked_signal,
     MOVES: moving_neighbour,
     "it does not stand out from the other impulses": like_impulses,
+    "it fades whenever the clutter does": fades_with_clutter,
     TOO_WEAK: too_weak,
 }
 """Each reason for dropping an emitter, with its test."""

@@ -9,7 +9,7 @@ from robustdoa.typing import Index
 from robustdoa_auto.model.fitting import Fit
 from robustdoa_auto.model.noise.clutter import Clutter
 from robustdoa_auto.model.wavefronts import gaps
-from robustdoa_auto.search.acceptance import has_bursts, penalised_score
+from robustdoa_auto.search.acceptance import emitter_cost, has_bursts, penalised_score
 from robustdoa_auto.search.greedy import Settled
 from robustdoa_auto.thresholds import CLEAR_SINR, COLOUR_SIGMAS, MODEL_ERROR, RAYLEIGH
 
@@ -57,7 +57,9 @@ def objection(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> str:
         return "its clutter is as narrow as an emitter"
     if not fewer and snapshots * model.colour_evidence[0] < space.array.sensors**2 / 2 + margin:
         return "its clutter is nearly white"
-    if penalised_score(coloured, space) < penalised_score(plain, space) + margin * (not fewer):
+    # The patch was sought like an emitter, and costs as much.
+    cost = emitter_cost(0, space) + margin * (not fewer)
+    if penalised_score(coloured, space) < penalised_score(plain, space) + cost:
         return "it explains the data no better"
     return ""
 

@@ -23,6 +23,7 @@ from robustdoa_auto.model.blocks import LONG_BLOCK_SAMPLES, blocks
 from robustdoa_auto.model.fitting import ROUGH, Fit
 from robustdoa_auto.model.levels import FLOOR
 from robustdoa_auto.model.wavefronts import gaps
+from robustdoa_auto.thresholds import LOUD
 
 SHARES = (0.5, 0.03, 0.001)
 GRID_SNR = 200.0
@@ -43,6 +44,8 @@ def whitened_complement(
 
     Clutter is whitened as it is when loud, which is when it could pass for a pulse.
     """
+    from scipy.special import gammaincinv
+
     variances = fit.model.sensor_scales
     if fit.coloured:
         variances = 1 / fit.noise.weights.min(axis=2)
@@ -50,7 +53,11 @@ def whitened_complement(
     columns = whitener @ fit.emitters.wavefronts.columns(space)[..., known]
     outside = nx.complement(columns) @ whitener
     energy = np.hstack([nx.power(outside @ x[..., block]).sum(axis=1) for block in blocks(x)])
-    return outside / np.sqrt(np.maximum(nx.typical(energy) / spare, FLOOR))[:, None, None], spare
+    # Packets may fill most of the time, so the quietest quarter shows the noise.
+    usual = np.maximum(nx.typical(energy, 1 / 4) / gammaincinv(spare, 1 / 4), FLOOR)
+    if fit.coloured:
+        usual *= LOUD  # white noise is not white any more, so it must not count as loud
+    return outside / np.sqrt(usual)[:, None, None], spare
 
 
 def likeliest(

@@ -48,6 +48,10 @@ class Statistics(Protocol):
     def x(self) -> Complex:
         """The snapshots that are fitted, or stand-ins for them, (1, L, N)."""
 
+    @property
+    def steering_error(self) -> float:
+        """The variance of steering errors that are known, though this noise model may hide them."""
+
     def fit(self, directions: Vectors) -> Search[Fit]:
         """A fit that starts from these directions, (1, G, 3)."""
 
