@@ -169,12 +169,14 @@ def _best_wave_misfit(
 def subspace_misfit(
     scatter: Complex, snapshots: float, known: Vectors, count: int, problem: Problem
 ) -> float:
-    """The share of the signal subspace that `count` plane waves leave, less what noise causes.
+    """The relative variance of the wavefronts' errors, from what plane waves leave of the subspace.
 
-    With several sources, as many plane waves can mimic one wavefront, but seldom all of them.
+    With K sources, K plane waves can mimic one wavefront, but seldom all of them. They take up
+    K + d / 2 of the L dimensions of each error, for d angles a source, and the rest is scaled up.
     Uneven gains move no bearing, so the scatter is tried with its diagonal evened too.
     """
     roots, least = np.sqrt(scatter.diagonal().real + 1e-200), 1.0
+    hidden = len(scatter) / max(len(scatter) - count - problem.space.dims / 2, 1)
     outside = complement(problem.space.steering(known[np.isfinite(known[:, 0])]))
     for matrix in (scatter, scatter / np.outer(roots, roots)):
         values, vectors = np.linalg.eigh(matrix)
@@ -183,9 +185,9 @@ def subspace_misfit(
             return 0.0
         basis, chance = vectors[:, -rank:], _chance(values, rank, snapshots)
         left = power(outside @ basis).sum() / rank
-        if left - chance > MISFIT_LIMIT:
+        if hidden * (left - chance) > MISFIT_LIMIT:
             left = min(left, _left_by_best(basis, count, problem))
-        if (least := min(least, left - chance)) <= MISFIT_LIMIT:
+        if (least := min(least, hidden * (left - chance))) <= MISFIT_LIMIT:
             break
     return max(least, 0.0)
 

@@ -69,7 +69,7 @@ class Estimate:
     misfit: Real | None = None
     """(...): the share of the strongest wavefront that plane waves leave unexplained, 0 to 1."""
     subspace_misfit: Real | None = None
-    """(...): the same for the wavefronts of all strong sources together; at least `misfit`."""
+    """(...): the larger of `misfit` and its like for all strong sources' wavefronts together."""
     converged: Mask | None = None
     iterations: Index | None = None
     failure: Tensor | None = None

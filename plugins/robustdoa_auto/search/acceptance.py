@@ -157,16 +157,27 @@ def at_worst_weak(fit: Fit, data: Statistics) -> bool:
 
 def needs(fit: Fit, emitter: int, without: Fit, space: nx.SearchSpace) -> bool:
     """Whether the fit is better than one without that emitter, by more than its cost."""
-    snapshots, cost = fit.snapshots[0], emitter_cost(without.size, space)
-    margin = 0.0
+    lead = penalised_score(fit, space) - penalised_score(without, space)
+    return lead > margin(fit, emitter, space)
+
+
+def margin(fit: Fit, emitter: int, space: nx.SearchSpace) -> float:
+    """What the emitter could gain from the model's own errors. It is negative if they hide gain."""
+    snapshots, weights, fronts = fit.snapshots[0], fit.weights, fit.emitters.wavefronts
+    on = snapshots * fit.emitters.signals.duties[0, emitter]
     if fit.coloured:
-        # No model of clutter is true, and an emitter could gain from the difference.
-        rate = limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR
-        margin = rate * snapshots * fit.emitters.signals.duties[0, emitter]
-    elif fit.weights.evidence[0, emitter] > 2 * cost and not fit.echoes[0, emitter]:
-        # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
-        margin = -ROUGH.score * snapshots
-    return penalised_score(fit, space) > penalised_score(without, space) + margin
+        return float(
+            on * (limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR)
+        )
+    if fit.echoes[0, emitter]:
+        return 0.0  # it gains only what the steering errors had cost, however long the data
+    # Wavefronts that are imperfect also waver, by up to as much.
+    stronger = weights.capacity[0] > weights.capacity[0, emitter]
+    if leak := space.array.sensors * (fronts.error_variances * weights.energy)[0, stronger].sum():
+        return float(min(leak, limits.MODEL_ERROR * on))
+    # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
+    clear = weights.evidence[0, emitter] > 2 * emitter_cost(fit.size - 1, space)
+    return float(-ROUGH.score * snapshots * clear)
 
 
 def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
