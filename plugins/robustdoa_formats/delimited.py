@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -32,16 +33,24 @@ class Text(rd.Reader):
 
     def read(self, path: Path, channels: int | None) -> list[rd.Variable]:
         refuse_other_types(path)
-        values, header, _ = read_table(path, MAX_BYTES)
-        if header:
-            values, header = _sample_columns(values, header)
+        values, names, lines = read_table(path, MAX_BYTES, by_label=True)
+        kept = _sample_columns(values, names, channels) if names else []
+        notes = ["Put the rows in the order of their labels."] * bool((np.diff(lines) < 0).any())
+        if unused := [names[k] for k in sorted({*range(len(names))} - {*kept}) if names[k]]:
+            notes.append(f"Ignored the column(s) {', '.join(unused[:8])}.")
+        found = self._samples(
+            values[:, kept] if names else values, [names[k] for k in kept], channels
+        )
+        return [replace(found, notes=(*found.notes, *notes))]
+
+    def _samples(self, values: Tensor, header: list[str], channels: int | None) -> rd.Variable:
         columns = list(map(parse_column, header))
         if np.iscomplexobj(values) or self.iq == "none":
-            return [rd.Variable.of("", values)]
+            return rd.Variable.of("", values)
         if self.iq is None and any(column.quantity in ("real", "imag") for column in columns):
-            return [_paired_by_name(values, header, columns)]
+            return _paired_by_name(values, header, columns)
         if self.iq is None and (channels is None or values.shape[1] != 2 * channels):
-            return [rd.Variable.of("", values)]
+            return rd.Variable.of("", values)
         if self.iq is None and len({re.sub(r"\d", "", name) for name in header}) > 1:
             raise rd.InputError(
                 f"The column names {', '.join(header[:4])} do not say which is I and which Q. Name "
@@ -50,13 +59,14 @@ class Text(rd.Reader):
         if values.shape[1] % 2:
             raise rd.InputError(f"It has {values.shape[1]} columns, which cannot be I and Q pairs.")
         order = self.iq or _order_in_data(values)
-        return [_paired(_pair(values, order), f"in the order {_ORDERS[order]}")]
+        return _paired(_pair(values, order), f"in the order {_ORDERS[order]}")
 
 
-def _sample_columns(values: Tensor, header: list[str]) -> tuple[Tensor, list[str]]:
-    """Without clocks and row numbers, and in the order of any channel numbers."""
+def _sample_columns(values: Tensor, header: list[str], channels: int | None) -> list[int]:
+    """Without clocks, row numbers and other readings, and in the order of any channel numbers."""
     columns = list(map(parse_column, header))
-    if any(column.quantity == "phase" for column in columns):
+    quantities = {column.quantity for column in columns}
+    if "phase" in quantities and "imag" not in quantities and not np.iscomplexobj(values):
         raise rd.InputError("It holds phases. Save I and Q, or complex values such as 1+2j.")
     kept = [
         k
@@ -64,11 +74,18 @@ def _sample_columns(values: Tensor, header: list[str]) -> tuple[Tensor, list[str
         if column.quantity not in ("time", "row", "sensor")
         or not _is_clock(values[:, k], header[k])
     ]
+    if np.iscomplexobj(values):
+        signals, counts = [k for k in kept if values[:, k].imag.any()], [channels]
+    else:
+        signals, counts = [k for k in kept if not columns[k].quantity], [channels]
+        counts += [2 * channels] if channels else []
+    if len(kept) not in counts and len(signals) in counts and "imag" not in quantities:
+        kept = signals
     numbers = [columns[k].channel for k in kept]
     paired = all(columns[k].quantity in ("real", "imag") for k in kept)
     if None not in numbers and (paired or len(set(numbers)) == len(numbers)):
         kept.sort(key=lambda k: columns[k].channel or 0)
-    return values[:, kept], [header[k] for k in kept]
+    return kept
 
 
 def _is_clock(values: Tensor, name: str) -> bool:
@@ -83,9 +100,11 @@ def _paired(samples: Complex, how: str) -> rd.Variable:
 def _paired_by_name(values: Real, header: list[str], columns: list[Column]) -> rd.Variable:
     """Where names repeat, as in I,Q,I,Q, the nth I goes with the nth Q."""
     places: dict[tuple[object, ...], dict[str, int]] = {}
+    seen = Counter[Column]()
     for k, column in enumerate(columns):
         if column.quantity in ("real", "imag"):
-            key = column.channel, column.label, columns[:k].count(column)
+            key = column.channel, column.label, seen[column]
+            seen[column] += 1
             places.setdefault(key, {})[column.quantity] = k
     for pair in places.values():
         if len(pair) < 2:
@@ -98,7 +117,7 @@ def _paired_by_name(values: Real, header: list[str], columns: list[Column]) -> r
     ):
         places = dict(sorted(places.items()))
     real, imaginary = ([pair[part] for pair in places.values()] for part in ("real", "imag"))
-    others = [name for k, name in enumerate(header) if k not in {*real, *imaginary}]
+    others = [header[k] for k in sorted({*range(len(header))} - {*real, *imaginary})]
     left_out = f", and left out {', '.join(others[:8])}" * bool(others)
     return _paired(
         values[:, real] + 1j * values[:, imaginary], f"as the header names them{left_out}"

@@ -32,6 +32,8 @@ class Layout(NamedTuple):
 
     array: Array
     in_metres: bool
+    notes: tuple[str, ...] = ()
+    """How its file was read."""
 
     def at(self, wavelength: float | None) -> Array:
         if not self.in_metres:
@@ -50,11 +52,12 @@ def read_layout(given: Array | str | PathLike[str]) -> Layout:
     if not isinstance(given, str | PathLike):
         raise InputError("The array must be a spec or an Array, as in rd.Array(positions).")
     if isinstance(given, PathLike) or is_file_name(given):
-        from robustdoa.geometry.sensor_files import read_positions
+        from robustdoa.geometry.position_files import read_positions
 
         if Path(given).suffix.lower() == ".npz":
             return Layout(read_response(Path(given)), in_metres=False)
-        return Layout(Array(read_positions(Path(given)), label=Path(given).name), in_metres=True)
+        positions, notes = read_positions(Path(given))
+        return Layout(Array(positions, label=Path(given).name), in_metres=True, notes=notes)
     return _from_spec(given)
 
 

@@ -62,6 +62,12 @@ class MeasuredArray(Array):
         )
 
     @property
+    def sector_deg(self) -> tuple[float, float]:
+        """The same in degrees, as the keyword `sector` takes them."""
+        low, high = np.degrees(self.sector).round(6).tolist()
+        return low, high
+
+    @property
     def ula_step(self) -> None:
         return None
 

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from robustdoa.errors import InputError, warn
 from robustdoa.geometry.arrays import Array
+from robustdoa.geometry.gain_files import read_gains
 from robustdoa.geometry.layouts import Layout, read_layout
-from robustdoa.geometry.sensor_files import read_gains
 from robustdoa.model.interfaces import Reader
 from robustdoa.model.variables import Variable
 from robustdoa.notation import units
@@ -123,6 +123,7 @@ def describe_samples(
             "wavelengths. For metres, add the unit, as in spacing=0.35m."
         )
     usual_speed = units.SPEED_OF_LIGHT if narrowband else units.SPEED_OF_SOUND
+    gains, gain_notes = _gains(opening.calibration, sensors)
     return Recording(
         name=name,
         source=samples,
@@ -131,10 +132,10 @@ def describe_samples(
         frequency=_given_or_stored("frequency", frequency, found.frequency),
         rate=stated_rate,
         speed=usual_speed if opening.speed is None else units.speed(opening.speed),
-        gains=None if opening.calibration is None else _gains(opening.calibration, sensors),
+        gains=gains,
         conjugate=opening.conjugate,
         remove_dc=opening.remove_dc,
-        notes=tuple(notes),
+        notes=(*notes, *layout.notes, *gain_notes),
     )
 
 
@@ -220,15 +221,20 @@ def _given_or_stored(what: str, given: float | str | None, stored: float | None)
     return value
 
 
-def _gains(calibration: ArrayLike | File, sensors: int) -> Complex:
+def _gains(
+    calibration: ArrayLike | File | None, sensors: int
+) -> tuple[Complex | None, tuple[str, ...]]:
+    """The gains, and notes on how their file was read."""
+    if calibration is None:
+        return None, ()
     if isinstance(calibration, str | PathLike):
-        name, gains = str(calibration), read_gains(Path(calibration))
+        name, (gains, notes) = str(calibration), read_gains(Path(calibration))
     else:
-        name, gains = "The calibration", np.ravel(calibration).astype(complex)
+        name, gains, notes = "The calibration", np.ravel(calibration).astype(complex), ()
     if len(gains) != sensors:
         raise InputError(
             f"{name} has {len(gains)} gain(s). Give one for each of {sensors} sensors."
         )
     if not (np.isfinite(gains) & (gains != 0)).all():
         raise InputError(f"{name} has a gain that is zero or not finite. Mend it.")
-    return gains
+    return gains, notes

@@ -29,9 +29,9 @@ _FILLER = re.compile(
 )
 _UNITS = {
     "m": "m metre metres meter meters",
-    "cm": "cm",
-    "mm": "mm",
-    "km": "km",
+    "cm": "cm centimetre centimetres centimeter centimeters",
+    "mm": "mm millimetre millimetres millimeter millimeters",
+    "km": "km kilometre kilometres kilometer kilometers",
     "deg": "deg degree degrees °",
     "rad": "rad radian radians",
     "db": "db",
@@ -55,7 +55,7 @@ class Column(NamedTuple):
 
 def parse_column(name: str) -> Column:
     """The meaning of a name such as `ImagCh2`, `In-phase 0`, `x (mm)` or `phase_deg`."""
-    text, unit = name.lower().replace("φ", "phi").replace("θ", "theta"), ""
+    text, unit = name[:200].lower().replace("φ", "phi").replace("θ", "theta"), ""
     text = re.sub(r"in[-_ ]phase", "inphase", text)
     text = re.sub(r"quadrature[-_ ]phase", "quadrature", text)
     # A bracket holds a unit, unless it is an argument, as in real(x1).
@@ -64,10 +64,15 @@ def parse_column(name: str) -> Column:
         text, unit = text[: bracket.start()], bracket[1].strip()
     numbers = re.findall(r"\d{1,9}", text)
     words = [part for word in re.findall(r"[^\W\d_]+|°", text) for part in _split(word)]
-    if not unit and words and words[-1] in _UNIT_NAMES and (len(words) > 1 or _is_unit(words[0])):
+    if (
+        not unit
+        and words
+        and words[-1] in _UNIT_NAMES
+        and (len(words) > 1 or _is_known_unit(words[0]))
+    ):
         unit = words.pop()
         words = words[:-1] if words[-1:] == ["in"] else words
-    unit = _UNIT_NAMES[unit] if _is_unit(unit) else unit
+    unit = _UNIT_NAMES[unit] if _is_known_unit(unit) else unit
     channel = int(numbers[0]) if len(numbers) == 1 else None
     rest = [word for word in words if not _FILLER.fullmatch(word)]
     meanings = [_MEANINGS.get(word, "unknown") for word in rest]
@@ -84,7 +89,16 @@ def parse_column(name: str) -> Column:
     return Column(implied or ("" if numbers else numbering), unit, channel, "")
 
 
-def _is_unit(word: str) -> bool:
+def names_data(name: str) -> bool:
+    """Whether a name is that of a coordinate, a gain, a phase, I, Q or a numbered channel."""
+    return parse_column(name).quantity not in ("unknown", "sensor", "row", "time")
+
+
+def is_unit(word: str) -> bool:
+    return word in _UNIT_NAMES
+
+
+def _is_known_unit(word: str) -> bool:
     return _UNIT_NAMES.get(word, "other") != "other"
 
 
@@ -92,7 +106,7 @@ def _split(word: str) -> list[str]:
     """A word that runs two known ones together, such as `imagch` or `xpos`, as those two."""
 
     def known(part: str) -> bool:
-        return part in _MEANINGS or _is_unit(part) or bool(_FILLER.fullmatch(part))
+        return part in _MEANINGS or _is_known_unit(part) or bool(_FILLER.fullmatch(part))
 
     if not known(word) and word not in _UNIT_NAMES and len(word) < 24:
         for cut in range(len(word) - 1, 0, -1):

@@ -2,11 +2,19 @@ import numpy as np
 import pytest
 
 import robustdoa as rd
-from robustdoa.geometry.sensor_files import read_gains, read_positions
+from robustdoa.geometry import gain_files, position_files
 
 POSITIONS = [[0, 0.5], [-0.036, 1.25], [-0.072, 2]]
 CLEAN = "0,0.5\n-0.036,1.25\n-0.072,2\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read_positions(path):
+    return position_files.read_positions(path)[0]
+
+
+def read_gains(path):
+    return gain_files.read_gains(path)[0]
 
 
 @pytest.fixture
@@ -131,7 +139,8 @@ def test_gains_that_might_be_polar_are_not_guessed(saved, content):
 
 
 def test_one_column_of_gains_follows_its_header(saved):
-    np.testing.assert_allclose(read_gains(saved("gain_db\n0\n-20\n")), [1, 0.1])
+    with pytest.warns(rd.DoaWarning, match="file.csv has no column of phases"):
+        np.testing.assert_allclose(read_gains(saved("gain_db\n0\n-20\n")), [1, 0.1])
     np.testing.assert_allclose(read_gains(saved("phase_deg\n0\n-90\n")), [1, -1j], atol=1e-12)
 
 
