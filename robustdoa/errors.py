@@ -14,10 +14,12 @@ log = logging.getLogger("robustdoa")
 """Carries the tracebacks of plugins, at the level DEBUG."""
 
 on_command_line = ContextVar("on_command_line", default=False)
+files_read: ContextVar[set[Path] | None] = ContextVar("files_read", default=None)
+"""The inputs of the running command, which it must not replace."""
 # The flags that Python has as keywords, with any example of a value.
 _FLAG = re.compile(
-    r"(?<![\w/\\'\"-])--(?:(?P<switch>iq|conjugate|remove-dc|drop-invalid)|(?P<name>array|band"
-    r"|channels|elevation|fft|frame|frequency|hop|out|rate|reader|scheduler|sector|sensor-axis"
+    r"(?<![\w/\\'\"-])--(?:(?P<switch>iq|conjugate|remove-dc|drop-invalid|force)|(?P<name>array"
+    r"|band|channels|elevation|fft|frame|frequency|hop|out|rate|reader|scheduler|sector|sensor-axis"
     r"|snapshot-axis|speed|variable)"
     r"(?: (?P<value>[\w.]*[\d:](?:[\w.:=]*\w)?|(?<=reader )\w+(?=\.)))?)(?![\w-]|\.\w)"
 )
@@ -78,9 +80,16 @@ def describe(error: BaseException) -> str:
 
 
 def require_file(path: Path) -> None:
+    """Every input passes through this."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
     if not path.is_file():
         raise InputError(f"{path}: no such file. Check the name and the folder.")
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Save or copy it again.")
+    note_input(path)
+
+
+def note_input(path: Path) -> None:
+    if (inputs := files_read.get()) is not None:
+        inputs.add(path)

@@ -40,11 +40,12 @@ def save_sigmf(stem, values, datatype, channels, frequency=2.4e9):
     stem.with_suffix(".sigmf-meta").write_text(json.dumps(metadata), "utf-8-sig")
 
 
-def kraken_frame(x, kind=0, synced=1, frequency=433_000_000):
+def kraken_frame(x, kind=0, synced=1, frequency=433_000_000, time_ms=0, rate=2_400_000):
     header = bytearray(1024)
     struct.pack_into("<II", header, 0, 0x2BF7B95A, kind)
     struct.pack_into("<I", header, 28, len(x))
-    struct.pack_into("<Q8xQI", header, 40, frequency, 2_400_000, x.shape[1])
+    struct.pack_into("<Q8xQI", header, 40, frequency, rate, x.shape[1])
+    struct.pack_into("<Q", header, 72, time_ms)
     struct.pack_into("<I", header, 100, 32)
     struct.pack_into("<II", header, 236, synced, synced)
     return bytes(header) + x.astype("<c8").tobytes()

@@ -22,13 +22,16 @@ _OPEN_ENDED, _ROUNDING = (2**31, 2**32, 2**63, 2**64), 2**17
 class Audio(rd.Reader):
     """WAV and FLAC audio, also as written to a pipe."""
 
-    suffixes = (".wav", ".flac", ".rf64")
+    suffixes = (".wav", ".flac", ".rf64", ".bw64")
 
     def read(self, path: Path, channels: int | None) -> list[rd.Variable]:
         import soundfile
 
         refuse_other_types(path, "audio")
         patches = _flac_length(path) if head(path, 4) == b"fLaC" else _wav_length(path)
+        notes = ("Its header gives no true length, so it was read to its end.",) * bool(patches)
+        if head(path, 4) == b"BW64":  # RF64 by another name, which libsndfile does not know
+            patches[0] = b"RF64" if head(path, 16)[12:] == b"ds64" else b"RIFF"
 
         def load(index: tuple[slice, ...]) -> Real:
             rows, columns = index
@@ -41,7 +44,6 @@ class Audio(rd.Reader):
 
         with _Patched(path, patches) as file, soundfile.SoundFile(file) as sound:
             shape, rate = (sound.frames, sound.channels), sound.samplerate
-        notes = ("Its header gives no true length, so it was read to its end.",) * bool(patches)
         return [rd.Variable("", shape, load, sensor_axis=1, sample_rate=rate, notes=notes)]
 
 
@@ -65,7 +67,7 @@ def _wav_length(path: Path) -> Patches:
     with path.open("rb") as file:
         kind, wide = file.read(12)[:4], None
         order = ">" if kind == b"RIFX" else "<"
-        while kind in (b"RIFF", b"RIFX", b"RF64") and len(header := file.read(8)) == 8:
+        while kind in (b"RIFF", b"RIFX", b"RF64", b"BW64") and len(header := file.read(8)) == 8:
             (name, length), start = struct.unpack(f"{order}4sI", header), file.tell()
             if name == b"ds64":  # RF64 keeps the true lengths here
                 wide = start + 8, struct.unpack("<8xQ", file.read(16))[0]

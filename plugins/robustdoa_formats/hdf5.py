@@ -49,26 +49,29 @@ class Hdf5(rd.Reader):
 
 
 def _datasets(file: Any, broken: list[str]) -> Iterator[tuple[str, Any]]:
-    """Every dataset under each of its names. h5py's own visit follows no soft or external link."""
+    """Every dataset under each of its names, the real ones first. h5py's visit follows no link."""
     import h5py
 
-    pending, names = deque([("", file, {file["/"].id})]), 0
-    while pending:
-        prefix, group, above = pending.popleft()
+    def members(prefix: str, group: Any, above: set[Any]) -> None:
         for name in group:
-            if (names := names + 1) > MAX_NAMES:
-                raise rd.InputError(
-                    f"It has over {MAX_NAMES} names. Save the samples on their own."
-                )
-            try:
-                item = group[name]
-            except (KeyError, OSError, RuntimeError):
-                broken.append(prefix + name)
-                continue
-            if isinstance(item, h5py.Dataset):
-                yield prefix + name, item
-            elif isinstance(item, h5py.Group) and item.id not in above and name[:1] != "#":
-                pending.append((f"{prefix}{name}/", item, above | {item.id}))
+            is_link = not isinstance(group.get(name, getlink=True), h5py.HardLink)
+            (links if is_link else real).append((prefix, group, name, above))
+
+    real, links, names = deque[Any](), deque[Any](), 0
+    members("", file, {file["/"].id})
+    while real or links:
+        prefix, group, name, above = (real or links).popleft()
+        if (names := names + 1) + len(real) + len(links) > MAX_NAMES:
+            raise rd.InputError(f"It has over {MAX_NAMES} names. Save the samples on their own.")
+        try:
+            item = group[name]
+        except (KeyError, OSError, RuntimeError):
+            broken.append(prefix + name)
+            continue
+        if isinstance(item, h5py.Dataset):
+            yield prefix + name, item
+        elif isinstance(item, h5py.Group) and item.id not in above and name[:1] != "#":
+            members(f"{prefix}{name}/", item, above | {item.id})
 
 
 def _holds_samples(name: str, dataset: Any) -> bool:

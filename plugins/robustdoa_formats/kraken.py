@@ -24,6 +24,7 @@ _FIELDS = {
     "frequency": ("<u8", 40),
     "rate": ("<u8", 56),
     "length": ("<u4", 64),
+    "time_ms": ("<u8", 72),
     "bits": ("<u4", 100),
     "overdrive": ("<u4", 104),
     "delay_sync": ("<u4", 236),
@@ -83,7 +84,8 @@ class Kraken(rd.Reader):
                 ]
             )
 
-        note = f"Joined {len(frames)} data frame(s), and skipped {len(every) - len(frames)}."
+        notes = [f"Joined {len(frames)} data frame(s), and skipped {len(every) - len(frames)}."]
+        timeline = _timeline([frame for frame in every if frame["length"]], first["rate"], notes)
         return [
             rd.Variable(
                 "",
@@ -92,8 +94,9 @@ class Kraken(rd.Reader):
                 sensor_axis=0,
                 sample_rate=first["rate"],
                 frequency=first["frequency"],
-                notes=(note,),
+                notes=tuple(notes),
                 clockwise=True,
+                timeline=timeline,
             )
         ]
 
@@ -117,6 +120,26 @@ def _frames(path: Path) -> Iterator[dict[str, int]]:
             )
         yield {**frame, "offset": offset + HEADER.itemsize}
         offset += HEADER.itemsize + payload
+
+
+def _timeline(frames: list[dict[str, int]], rate: int, notes: list[str]) -> list[tuple[int, int]]:
+    """Skipped frames take their time too. The computer stamps each frame as it ends."""
+    stamps = [frame["time_ms"] for frame in frames]
+    stamped = bool(rate) and all(stamps) and stamps == sorted(stamps)
+    if any(stamps) and not stamped:
+        notes.append("The frames' times are missing or out of order, and were not used.")
+    marks: list[tuple[int, int]] = []
+    stored = taken = 0
+    for frame in frames:
+        length = frame["length"] * rate // frame["rate"] if frame["rate"] else frame["length"]
+        start = frame["time_ms"] * rate // 1000 - length if stamped else taken
+        # Frames are lost whole, so a smaller delay is the clock's jitter.
+        if not marks or start - taken > max(length / 2, 1.5e-3 * rate):
+            taken = start
+        if not marks or (frame["type"] == DATA and taken - stored != marks[-1][1] - marks[-1][0]):
+            marks.append((stored, taken))
+        stored, taken = stored + length * (frame["type"] == DATA), taken + length
+    return marks
 
 
 def _warn_of(frames: list[dict[str, int]]) -> None:

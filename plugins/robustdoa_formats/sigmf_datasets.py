@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 import io
 import warnings
+from bisect import bisect_right
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,12 +29,14 @@ KNOWN_EXTENSIONS = {
 
 
 class Segment(NamedTuple):
-    """A capture segment. Sample numbers are absolute, and so shared by a collection."""
+    """A capture segment. Sample numbers are those of the stream, and so shared by a collection."""
 
     start: int
     stop: int
     first_byte: int
     fields: dict[str, Any]
+    counted: bool
+    """Whether `core:global_index` places it."""
 
 
 class Dataset:
@@ -42,12 +46,13 @@ class Dataset:
         self.about, self.data = metadata["global"], data
         self.channels = int(self.about.get("core:num_channels", 1))
         self.stride = dtype_info(self.about["core:datatype"])["sample_size"] * self.channels
+        self.notes: list[str] = []
         self.segments = self._segments(metadata)
         self._verify()
         warn_of_extensions(self.about)
 
     def segment_at(self, sample: int) -> Segment:
-        return next(segment for segment in self.segments if sample < segment.stop)
+        return self.segments[bisect_right(self.segments, sample, key=lambda each: each.stop)]
 
     def read(self, start: int, stop: int) -> Tensor:
         """(samples, channels) from within one segment, aligned by its `spatial:phase_offset`."""
@@ -80,14 +85,19 @@ class Dataset:
             raise rd.InputError(
                 "It is truncated: the data end before the metadata do. Copy it again."
             )
-        starts[0] = 0
-        return [
-            Segment(offset + start, offset + stop, header + start * self.stride, capture)
-            for start, stop, header, capture in zip(
-                starts, [*starts[1:], count], headers, captures, strict=True
-            )
-            if stop > start
-        ]
+        segments: list[Segment] = []
+        # The stream's number of a stored sample is that of the file plus the shift.
+        shift, stops = offset, [*starts[1:], count]
+        for k, (start, stop, capture) in enumerate(zip(starts, stops, captures, strict=True)):
+            stated = int(capture.get("core:global_index", start + shift)) - start
+            counted = "core:global_index" in capture and (stated >= shift or not k)
+            if stated < shift and k and not self.notes:
+                self.notes.append("Its core:global_index runs backward, and was not used there.")
+            shift, first = stated if counted else shift, start if k else 0
+            if stop > first:
+                byte = headers[k] + first * self.stride
+                segments.append(Segment(shift + first, shift + stop, byte, capture, counted))
+        return segments
 
     def _verify(self) -> None:
         if "core:sha512" in self.about and self.data.size <= MAX_CHECKSUM_BYTES:
@@ -110,6 +120,14 @@ def warn_of_extensions(about: dict[str, Any]) -> None:
                 rd.DoaWarning,
                 2,
             )
+
+
+def only(what: str, values: Iterable[Any]) -> Any:
+    """The one value that is stated, or None."""
+    distinct = set(values) - {None}
+    if len(distinct) > 1:
+        raise rd.InputError(f"The {what} changes between its captures. Split it there.")
+    return distinct.pop() if distinct else None
 
 
 def _start(entry: dict[str, Any]) -> int:

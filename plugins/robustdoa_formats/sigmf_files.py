@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import posixpath
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 import robustdoa as rd
-from robustdoa.typing import Real, Tensor
-from robustdoa_formats.sigmf_datasets import Dataset, warn_of_extensions
+from robustdoa.typing import Tensor
+from robustdoa_formats import sigmf_spatial, sigmf_times
+from robustdoa_formats.sigmf_datasets import Dataset, only, warn_of_extensions
 from robustdoa_formats.sigmf_storage import Stored, archive_members, on_disk
 
 MAX_METADATA_BYTES = 64_000_000
@@ -93,7 +94,7 @@ def _json(name: str, find: Finder) -> Any:
 
 def _joined(name: str, datasets: list[Dataset], collection: dict[str, Any]) -> rd.Variable:
     """The samples that all datasets have, less calibration segments, as (samples, channels)."""
-    datasets, notes = _in_channel_order(datasets), []
+    datasets, notes = _in_channel_order(datasets), [*{n for d in datasets for n in d.notes}]
     spans = _shared_spans(datasets)
     kept = [
         s
@@ -104,6 +105,7 @@ def _joined(name: str, datasets: list[Dataset], collection: dict[str, Any]) -> r
         warnings.warn("The recording holds only calibration segments.", rd.DoaWarning, 2)
     elif len(kept) < len(spans):
         notes.append(f"Left out {len(spans) - len(kept)} calibration segment(s).")
+    timeline = sigmf_times.timeline(datasets[0], spans[0][0], kept or spans, notes)
     spans = kept or spans
     fields = [[d.segment_at(start).fields for start, _ in spans] for d in datasets]
     every = [own for segments in fields for own in segments]
@@ -120,18 +122,20 @@ def _joined(name: str, datasets: list[Dataset], collection: dict[str, Any]) -> r
             parts.append(np.hstack([dataset.read(low, high) for dataset in datasets]))
         return np.concatenate(parts)[:, columns]
 
-    boresights = {_boresight(own) for own in every} - {None}
+    stated = sigmf_spatial.stated_positions(datasets, fields, collection)
+    positions = sigmf_spatial.levelled(stated, every, notes)
+    heading = sigmf_spatial.heading(every, notes)
     return rd.Variable(
         name,
         (int(edges[-1]), sum(dataset.channels for dataset in datasets)),
         load,
         sensor_axis=1,
-        sample_rate=_only("sample rate", (d.about.get("core:sample_rate") for d in datasets)),
-        frequency=_only("frequency", (own.get("core:frequency") for own in every)),
+        sample_rate=only("sample rate", (d.about.get("core:sample_rate") for d in datasets)),
+        frequency=only("frequency", (own.get("core:frequency") for own in every)),
         notes=tuple(notes),
-        positions=_positions(datasets, fields, collection),
-        # The boresight is +x, and +y lies a quarter turn to its left.
-        heading=(boresights.pop() or 0) - 90 if len(boresights) == 1 else None,
+        positions=positions,
+        heading=heading,
+        timeline=timeline,
         first_channel=datasets[0].about.get("spatial:channel_index"),
     )
 
@@ -148,40 +152,19 @@ def _in_channel_order(datasets: list[Dataset]) -> list[Dataset]:
 def _shared_spans(datasets: list[Dataset]) -> list[tuple[int, int]]:
     """The samples that every dataset has, cut wherever one starts a segment."""
     starts, stops = [d.segments[0].start for d in datasets], [d.segments[-1].stop for d in datasets]
-    if max(starts) >= min(stops):
-        raise rd.InputError("Its recordings share no samples. Check their core:offset.")
-    if len(set(starts)) > 1 or len(set(stops)) > 1:
-        if len(set(starts)) == 1 and min(stops) - starts[0] < 0.99 * (max(stops) - starts[0]):
-            raise rd.InputError("Its recordings differ in length. Give one array's.")
-        shared = min(stops) - max(starts)
+    if len(set(starts)) == 1 and min(stops) - starts[0] < 0.99 * (max(stops) - starts[0]):
+        raise rd.InputError("Its recordings differ in length. Give one array's.")
+    edges = sorted({edge for d in datasets for s in d.segments for edge in (s.start, s.stop)})
+    spans = [
+        (low, high)
+        for low, high in pairwise(edges)
+        if low < min(stops) and all(d.segment_at(low).start <= low for d in datasets)
+    ]
+    if not spans:
+        raise rd.InputError(
+            "Its recordings share no samples. Check their core:offset and core:global_index."
+        )
+    shared = sum(high - low for low, high in spans)
+    if any(sum(s.stop - s.start for s in d.segments) > shared for d in datasets):
         warnings.warn(f"Used the {shared} samples that all recordings have.", rd.DoaWarning, 2)
-    edges = {s.start for d in datasets for s in d.segments if max(starts) <= s.start < min(stops)}
-    return list(pairwise(sorted({*edges, min(stops)})))
-
-
-def _only(what: str, values: Iterable[Any]) -> Any:
-    distinct = set(values) - {None}
-    if len(distinct) > 1:
-        raise rd.InputError(f"The {what} changes between its captures. Split it there.")
-    return distinct.pop() if distinct else None
-
-
-def _boresight(fields: dict[str, Any]) -> float | None:
-    bearing = fields.get("spatial:aperture_bearing", {})
-    azimuth: float | None = bearing.get("azimuth", fields.get("spatial:aperture_azimuth"))
-    return azimuth
-
-
-def _positions(
-    datasets: list[Dataset], fields: list[list[dict[str, Any]]], collection: dict[str, Any]
-) -> Real | None:
-    """A capture's geometry comes before the collection's. It lists its own elements, or all."""
-    key, rows = "spatial:element_geometry", list[Any]()
-    for dataset, segments in zip(datasets, fields, strict=True):
-        stated = _only("element_geometry", (json.dumps(own[key]) for own in segments if key in own))
-        points = json.loads(stated) if stated else collection.get(key, [])
-        first = dataset.about.get("spatial:channel_index", len(rows))
-        own = points if len(points) == dataset.channels else points[first:][: dataset.channels]
-        rows += [p.get("point") if isinstance(p, dict) else p for p in own]
-    complete = len(rows) == sum(dataset.channels for dataset in datasets) and None not in rows
-    return np.array(rows, float) if complete else None
+    return spans

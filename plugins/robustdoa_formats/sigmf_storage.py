@@ -6,6 +6,7 @@ import posixpath
 import shutil
 import tarfile
 import tempfile
+import threading
 import weakref
 import zipfile
 from collections.abc import Callable
@@ -67,6 +68,7 @@ def archive_members(path: Path) -> dict[str, Stored]:
 class _Spool:
     def __init__(self) -> None:
         self.size, self.file = 0, tempfile.TemporaryFile()  # noqa: SIM115
+        self._lock = threading.Lock()
         weakref.finalize(self, self.file.close)
 
     def require(self, more: int, members: int) -> None:
@@ -86,5 +88,6 @@ class _Spool:
         return Stored(min(size, self.size - start), partial(self._read, start))
 
     def _read(self, start: int, offset: int, count: int) -> bytes:
-        self.file.seek(start + offset)
-        return self.file.read(count)
+        with self._lock:  # all threads share the file's position
+            self.file.seek(start + offset)
+            return self.file.read(count)

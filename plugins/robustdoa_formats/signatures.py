@@ -14,6 +14,7 @@ _READERS = {
     b"RIFF": "audio",
     b"RIFX": "audio",
     b"RF64": "audio",
+    b"BW64": "audio",
     b"fLaC": "audio",
     b"\x5a\xb9\xf7\x2b": "kraken",
 }

@@ -28,7 +28,7 @@ from robustdoa.cli import (
     simulate,
 )
 from robustdoa.cli.groups import with_groups
-from robustdoa.errors import DoaWarning, InputError, on_command_line
+from robustdoa.errors import DoaWarning, InputError, files_read, on_command_line
 from robustdoa.version import __version__
 
 app = typer.Typer(
@@ -74,7 +74,7 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. What a user can mend is one message and 2."""
     log, handler = logging.getLogger("robustdoa"), logging.StreamHandler()
     log.addHandler(handler)
-    before = on_command_line.set(True)
+    before, inputs = on_command_line.set(True), files_read.set(set())
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DoaWarning)
@@ -91,6 +91,7 @@ def run(arguments: Sequence[str]) -> int:
         return 2
     finally:
         on_command_line.reset(before)
+        files_read.reset(inputs)
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
     return 0
@@ -99,6 +100,9 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     # The matrices are small, and BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.stdout is None:
+        print("Error: Standard output is closed. Send it to a file or a pipe.", file=sys.stderr)
+        sys.exit(2)
     codecs.register_error("plain", _plain_characters)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -24,6 +24,7 @@ def calibrate(
     ] = None,
     heading: recording_flags.Heading = None,
     band: recording_flags.Band = None,
+    force: flags.Force = False,
     plugin: flags.Plugin = None,
     debug: flags.Debug = False,
 ) -> None:
@@ -34,18 +35,12 @@ def calibrate(
     from robustdoa.recordings.opening import open_files
     from robustdoa.recordings.radio import calibration
     from robustdoa.report.formats import Table, plus_minus
-    from robustdoa.report.saving import check_destination
 
     if splitter == (truth is not None):
         raise InputError("Give either --splitter, or a beacon's direction with --truth.")
-    check_destination(out, calibration.SUFFIXES)
-    # A file of gains is tiny, so anything larger is something else.
-    if out.exists() and (
-        out.stat().st_size > 100_000 or any(map(out.samefile, filter(Path.exists, files)))
-    ):
-        raise InputError(f"{out} exists and is no calibration. Choose another name for --out.")
     with terminal.working(plugin, debug):
         recording = open_files(files, array, reading.opening())
+        calibration.check_output(out, force)
         beacon = Orientation(heading=heading).compass(recording).truth(truth)
         if beacon is not None and beacon.sources != 1:
             raise InputError("--truth takes the direction of one beacon.")
@@ -57,7 +52,7 @@ def calibrate(
             else beacon.elevations_deg[0],
             band=None if band is None else units.band(band),
         )
-    found.save(out)
+    found.save(out, force=force)
     rows = [
         [str(sensor), f"{20 * np.log10(abs(gain)):.2f}", f"{np.angle(gain, deg=True):.2f}"]
         for sensor, gain in enumerate(found.gains)

@@ -18,3 +18,4 @@ Plugin = Annotated[list[Path] | None, text("FILE.py", "Load plugins from a Pytho
 Debug = Annotated[bool, Option("--debug", help="Show tracebacks.")]
 Jobs = Annotated[int | None, text("N", "Worker processes. Default: one a core.")]
 Elevation = Annotated[str | None, text("LO:HI", "Search these elevations too, in degrees.")]
+Force = Annotated[bool, Option("--force", help="Replace files that robustdoa did not write.")]

@@ -13,13 +13,14 @@ def reproduce(
     trials: Annotated[int, Option(metavar="N", min=2, help="Trials a point in Figure 3.")] = 200,
     seed: Annotated[int, Option(metavar="N", help="The seed of all draws.")] = 0,
     jobs: flags.Jobs = None,
+    force: flags.Force = False,
 ) -> None:
     """Redraw the three figures of Gong's paper, and test its claims."""
     from robustdoa.report.formats import Table
     from robustdoa.study import paper
-    from robustdoa.study.paper_figures import write_figures
+    from robustdoa.study.paper_figures import check_folder, write_figures
 
-    out.mkdir(parents=True, exist_ok=True)
+    check_folder(out, force)
     with terminal.working(), terminal.progress_bar("Trials") as progress:
         result = paper.reproduce(trials, seed, jobs, progress)
     write_figures(result, out)

@@ -18,6 +18,7 @@ def simulate(
         Literal["traffic", "splitter"] | None,
         Option(help="Write a five-channel radio capture instead."),
     ] = None,
+    force: flags.Force = False,
     plugin: flags.Plugin = None,
     debug: flags.Debug = False,
 ) -> None:
@@ -37,7 +38,7 @@ def simulate(
         for name in given.keys() - {"seed"}:
             raise InputError(f"--radio writes a fixed scene. Leave out --{name}.")
         capture, facts = example_capture(radio, abs(scene.seed or 0))
-        save_trial(file, capture, facts)
+        save_trial(file, capture, facts, force)
         print(
             f"Wrote {file} and {truth_path(file)}. Read it with --array {facts['array']} "
             f"--frequency {facts['frequency_hz'] / 1e6:g}MHz --rate {facts['rate_hz'] / 1e6:g}MHz."
@@ -50,7 +51,7 @@ def simulate(
     facts = {k: np.degrees(v).round(10).tolist() for k, v in angles.items() if v is not None}
     about = {key: value for key, value in used.items() if key not in ("methods", "trials", "sweep")}
     extra = {"positions_wavelengths": truth.array.positions, "trial": trial, "scenario": about}
-    save_trial(file, x, facts | extra)
+    save_trial(file, x, facts | extra, force)
     print(
         f"Wrote {file} and {truth_path(file)}: {truth.array.label}, {x.shape[1]} snapshots, "
         f"sources at {show([round(doa, 2) for doa in facts['doas_deg']])} degrees."

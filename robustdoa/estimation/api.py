@@ -102,7 +102,7 @@ def estimate_wideband(
     and `band` are in Hz. The other arguments are those of `estimate`.
     """
     metres, in_metres = (
-        read_layout(positions) if isinstance(positions, str) else (Array(positions), True)
+        read_layout(positions)[:2] if isinstance(positions, str) else (Array(positions), True)
     )
     if not in_metres:
         raise InputError(f"Give {metres.label} a length in metres, as in uca:6:radius=45mm.")

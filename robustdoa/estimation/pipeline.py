@@ -19,6 +19,7 @@ from robustdoa.estimation.diagnostics import (
     warn_of,
 )
 from robustdoa.estimation.misfit import with_misfit
+from robustdoa.estimation.returned import with_empty_fields
 from robustdoa.model.problem import Problem
 from robustdoa.model.results import Estimate, with_batch_shape
 from robustdoa.typing import Tensor
@@ -97,4 +98,4 @@ def estimate_all(plan: AnyPlan, kind: Kind, data: Tensor) -> Estimate:
     found = pipeline.estimate(stack)
     pipeline.require_result(found)
     warn_of(pipeline.conclude(found), stacklevel=3)
-    return with_batch_shape(found, data.shape[:-2])
+    return with_batch_shape(with_empty_fields(found), data.shape[:-2])

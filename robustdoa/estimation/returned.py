@@ -113,6 +113,18 @@ def nothing(items: int, problem: Problem, failure: str = "") -> Estimate:
     return Estimate(missing, elevations, failure=np.full(items, failure))
 
 
+def with_empty_fields(found: Estimate) -> Estimate:
+    """A final answer of no sources has an empty array of each thing that a source can have.
+
+    A part of a stack must not: joining would then mark the other parts' sources as unsupported.
+    """
+    if found.azimuths.shape[-1]:
+        return found
+    kinds: dict[str, type] = {"supported": bool, "kinds": str}
+    names = (n for n in PER_SOURCE if found.elevations is not None or "elevation" not in n)
+    return changed(found, **{n: np.empty(found.azimuths.shape, kinds.get(n, float)) for n in names})
+
+
 def _widen(found: Estimate, sources: int) -> Estimate:
     empty = {k: np.zeros((0, sources), v.dtype) for k, v in _columns(found).items()}
     return concatenate([found, Estimate(**empty)])  # type: ignore[arg-type]

@@ -6,12 +6,13 @@ import contextlib
 import dataclasses
 import typing
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
-from robustdoa.errors import InputError
+from robustdoa.errors import InputError, note_input
 
 _LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -73,7 +74,9 @@ def validate(instance: object) -> None:
     for name, declared in options_of(instance.__class__).items():
         value = getattr(instance, name)
         if value is not declared.default:
-            object.__setattr__(instance, name, declared.check(value))
+            object.__setattr__(instance, name, value := declared.check(value))
+        if isinstance(value, Path):
+            note_input(value)
 
 
 def show(value: object) -> str:

@@ -5,6 +5,7 @@ Shapes: L sensors, T samples.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from robustdoa.estimation.diagnostics import Findings
 from robustdoa.numerics.linalg import power
 from robustdoa.numerics.spectra import short_time_spectra, window
 from robustdoa.recordings.samples import Samples
+from robustdoa.recordings.timelines import decimated
 from robustdoa.typing import Complex
 
 HALF_LENGTH = 12
@@ -59,8 +61,13 @@ def choose_channel(band: tuple[float, float], rate: float | None, carrier: float
     return Channel(offset, high - low, decimation, {"band": doubt} if len(fits) > 1 else {})
 
 
-def filtered(source: Samples, centre: float, width: float, decimation: int) -> Samples:
-    """The samples in a band, given in cycles a sample. Where the filter overhangs, they are 0."""
+def filtered(
+    source: Samples, centre: float, width: float, decimation: int, invalid: Callable[[int], None]
+) -> Samples:
+    """The samples in a band, given in cycles a sample. Where the filter overhangs, they are 0.
+
+    A snapshot with NaN or infinity counts as 0. `invalid` is told the first of each block.
+    """
     from scipy.signal import firwin, upfirdn
 
     count, reach = source.snapshots // decimation, HALF_LENGTH * decimation
@@ -77,7 +84,9 @@ def filtered(source: Samples, centre: float, width: float, decimation: int) -> S
     def block(frame: int, first: int, last: int) -> Complex:
         start, stop = first * decimation - reach, (last - 1) * decimation + reach + 1
         x = source.read(frame, start, stop)
-        x = without_clicks(np.where(np.isfinite(x).all(axis=0), x, 0).astype(np.complex64))
+        if not (valid := np.isfinite(x).all(axis=0)).all():
+            invalid(start + int(valid.argmin()))
+        x = without_clicks(np.where(valid, x, 0).astype(np.complex64))
         x *= np.exp(-2j * np.pi * (centre * np.arange(start, stop) % 1)).astype(np.complex64)
         y = upfirdn(taps, x, down=decimation)[:, 2 * HALF_LENGTH :][:, : last - first]
         return np.asarray(y * np.exp(2j * np.pi * turn * np.arange(first, last)))
@@ -95,7 +104,9 @@ def filtered(source: Samples, centre: float, width: float, decimation: int) -> S
         return y[None, sensors]
 
     shape = source.frames, len(source.channels), count
-    return Samples(replace(source.variable, shape=shape, load=load), 1, 2, range(shape[1]))
+    timeline = decimated(source.variable.timeline, decimation)
+    variable = replace(source.variable, shape=shape, load=load, timeline=timeline)
+    return Samples(variable, 1, 2, range(shape[1]))
 
 
 def without_clicks(x: Complex) -> Complex:

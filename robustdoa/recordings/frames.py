@@ -13,6 +13,12 @@ from robustdoa.estimation.snapshots import require_complex
 from robustdoa.model.results import Estimate, concatenate
 from robustdoa.typing import Complex, Tensor
 
+LEFT_OUT = "Snapshots with NaN or infinite samples were left out."
+
+
+class BadSamples(InputError):
+    """The fault lies in these samples and not in the settings, so later ones may do."""
+
 
 @dataclass
 class Frames:
@@ -41,14 +47,17 @@ class Frames:
                 [self._shortened(x[:, k]) for x, k in zip(frames, valid, strict=True)]
             )
         if frames.any():
-            require_complex(frames, f"The samples in {self.name}")
+            try:
+                require_complex(frames, f"The samples in {self.name}")
+            except InputError as error:
+                raise BadSamples(*error.args) from None
         return self.pipeline.estimate(self.corrected(frames))
 
     def _drop(self, valid: Tensor) -> None:
         if not self.drop_invalid:
             frame, snapshot = np.argwhere(~valid)[0]
             where = f" of frame {self.done + frame}" if self.done or len(valid) > 1 else ""
-            raise InputError(
+            raise BadSamples(
                 f"{self.name} has NaN or infinite samples in {(~valid).sum()} snapshot(s), the "
                 f"first at snapshot {snapshot}{where}. Leave them out with --drop-invalid."
             )

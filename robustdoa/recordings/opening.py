@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,8 +17,8 @@ from robustdoa.geometry.layouts import Layout, read_layout
 from robustdoa.model.interfaces import Reader
 from robustdoa.model.variables import Variable
 from robustdoa.notation import units
+from robustdoa.recordings import hidden_channels, several_files, stated_geometry, timelines
 from robustdoa.recordings import iq as pairing
-from robustdoa.recordings import several_files
 from robustdoa.recordings.reading import read_variables
 from robustdoa.recordings.recording import Recording
 from robustdoa.recordings.samples import Samples, Selection, find_samples
@@ -95,7 +95,7 @@ def open_files(
         paired = not iq and any(pairing.may_hold_pairs(v, layout.array.sensors) for v in variables)
         message = str(error) if str(paths[0]) in str(error) else f"{name}: {error}"
         raise InputError(message + f" {pairing.HINT}" * paired) from error
-    return replace(recording, heading=recording.source.variable.heading if array is None else None)
+    return recording
 
 
 class _NotFound(InputError):
@@ -114,7 +114,13 @@ def describe_samples(
     except InputError as error:
         raise _NotFound(str(error)) from error
     found, narrowband = samples.variable, pairing.is_complex(samples.variable)
-    _warn_of_conflicts(samples, layout, narrowband)
+    stated_geometry.warn_of_conflicts(samples, layout)
+    if not narrowband:
+        _warn_of_unpaired(samples)
+    heading = stated_geometry.heading_of(samples, layout)
+    if heading is None and found.heading is not None:
+        notes.append("The file's heading was not used: it does not settle how this array points.")
+    notes += timelines.gap_notes(found.timeline)
     stated_rate = _given_or_stored("sample rate", rate, found.sample_rate)
     # With a sample rate, the carrier places a band or a scan even for an array in wavelengths.
     if narrowband and frequency is not None and not layout.in_metres and rate is None:
@@ -136,6 +142,7 @@ def describe_samples(
         conjugate=opening.conjugate,
         remove_dc=opening.remove_dc,
         notes=(*notes, *layout.notes, *gain_notes),
+        heading=heading,
     )
 
 
@@ -147,15 +154,29 @@ def _variables(
     iq: bool,
 ) -> list[Variable]:
     """The files' variables, with I and Q paired. `count` is the channels that all should hold."""
-    each = 1 if len(paths) > 1 and count in (None, len(paths)) else count
-    files = []
-    for path in paths:
-        found = pairing.pair_by_name(read_variables(path, reader, each, wanted), wanted)
-        files.append([pairing.pair_neighbours(v, each) for v in found] if iq else found)
+
+    def read(path: Path, channels: int | None) -> list[Variable]:
+        found = pairing.pair_by_name(read_variables(path, reader, channels, wanted), wanted)
+        return [pairing.pair_neighbours(v, channels) for v in found] if iq else found
+
+    def combined(channels: int | None) -> Variable:
+        files = [[v for v in read(path, channels) if wanted in (None, v.name)] for path in paths]
+        return several_files.combine(paths, files)
+
     if len(paths) == 1:
-        return files[0]
-    named = [[v for v in found if wanted in (None, v.name)] for found in files]
-    return [several_files.combine(paths, named)]
+        return read(paths[0], count)
+    whole = combined(1 if count in (None, len(paths)) else count)
+    stacked = count == len(paths) and whole.sensor_axis == 0 and whole.shape[0] == count
+    if stacked and hidden_channels.seem_hidden(whole):
+        # Only a reader that must be told the number of channels now gives another shape.
+        with contextlib.suppress(InputError):
+            if read(paths[0], count)[0].shape != read(paths[0], 1)[0].shape:
+                whole = combined(count)
+                warn(
+                    "Each file seems to hold all channels, so they were joined in time. Settle it "
+                    f"in the reader's options, as in cf32:channels={count} or cf32:channels=1."
+                )
+    return [whole]
 
 
 def _stated_layout(
@@ -174,29 +195,11 @@ def _stated_layout(
     return Layout(array, in_metres=True)
 
 
-def _warn_of_conflicts(samples: Samples, layout: Layout, narrowband: bool) -> None:
-    """Where the file suggests another reading than the one asked for."""
-    variable, given = samples.variable, layout.array.positions
-    centred = given - given.mean(axis=0)
-    turns = np.cross(centred, np.roll(centred, -1, axis=0))[:, 2]
-    if (
-        variable.clockwise
-        and (turns > 1e-9).all()
-        and list(samples.channels) == sorted(samples.channels)
-    ):
-        warn(
-            "KrakenSDR numbers its ring clockwise, and this array runs counter-clockwise, which "
-            "mirrors every bearing. Add :clockwise=true, as in uca:5:radius=0.2m:clockwise=true."
-        )
-    if variable.positions is not None and layout.in_metres:
-        stated = variable.positions[list(samples.channels)]
-        gaps = [np.linalg.norm(p[:, None] - p, axis=2) for p in (stated, given)]
-        if np.abs(gaps[0] - gaps[1]).max() > 0.02 * gaps[1].max():
-            warn("The file states other positions than --array, which was used.")
-    if not narrowband:
-        frames = variable.shape[-1] == 2 and len(variable.shape) - 1 in samples.frame_axes
-        if frames or pairing.looks_paired(samples.read(0, 0, min(samples.snapshots, 8192))):
-            warn(f"The file was read as real signals, such as sound. {pairing.HINT}")
+def _warn_of_unpaired(samples: Samples) -> None:
+    shape = samples.variable.shape
+    frames = shape[-1] == 2 and len(shape) - 1 in samples.frame_axes
+    if frames or pairing.looks_paired(samples.read(0, 0, min(samples.snapshots, 8192))):
+        warn(f"The file was read as real signals, such as sound. {pairing.HINT}")
 
 
 def _channels(given: Sequence[int] | str | None, sensors: int) -> list[int] | None:

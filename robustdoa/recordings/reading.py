@@ -26,6 +26,9 @@ def read_variables(
         # Of several names for one array, only the one that was asked for or the first is kept.
         variables, distinct = list(chosen.read(path, channels)), dict[int, Variable]()
         for variable in variables:
+            # HDF5's tools show a path from the root, as /run/x.
+            if wanted and wanted.startswith("/") and variable.name == wanted.lstrip("/"):
+                variable = replace(variable, name=wanted)
             if id(variable.load) not in distinct or variable.name == wanted:
                 distinct[id(variable.load)] = variable
         return [_guarded(path, variable) for variable in distinct.values()]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from robustdoa.errors import InputError
+from robustdoa.errors import InputError, warn
 from robustdoa.estimation.api import estimate_covariance
 from robustdoa.estimation.channels import Channels
 from robustdoa.estimation.diagnostics import Findings, Kind, warn_of
@@ -21,6 +21,7 @@ from robustdoa.estimation.plans import (
     Sources,
     resolve_estimator,
 )
+from robustdoa.estimation.returned import with_empty_fields
 from robustdoa.estimation.wideband.plan import WidebandPlan
 from robustdoa.estimation.wideband.stft import Analysis, default_band, plan_analysis
 from robustdoa.geometry.arrays import Array
@@ -32,7 +33,7 @@ from robustdoa.model.results import Estimate, concatenate, with_batch_shape
 from robustdoa.notation import units
 from robustdoa.recordings import iq
 from robustdoa.recordings.channel import Channel, choose_channel, filtered
-from robustdoa.recordings.frames import Frames
+from robustdoa.recordings.frames import LEFT_OUT, BadSamples, Frames
 from robustdoa.recordings.samples import Samples
 from robustdoa.recordings.settings import Search
 from robustdoa.typing import Complex, Real, Tensor
@@ -135,7 +136,8 @@ class Recording:
         starts, own, findings = self.frame_starts(length, search.hop), self, {}
         if search.band is not None and self.is_complex:
             channel = choose_channel(units.pair(search.band), self.rate, self.frequency)
-            own, findings = self._on(channel), channel.findings
+            findings = dict(channel.findings)
+            own = self._on(channel, partial(self._invalid, search.drop_invalid, findings))
             starts, length = starts // channel.decimation, max(1, length // channel.decimation)
         self._require_room(length)
         whole = search.frame is None and self.source.frames == 1
@@ -156,8 +158,9 @@ class Recording:
         try:
             pipeline.require_result(found)
         except InputError as error:
-            raise InputError(f"{self.name}: {error}") from error
+            raise BadSamples(f"{self.name}: {error}") from error
         findings |= pipeline.conclude(found)
+        found = with_empty_fields(found)
         return with_batch_shape(found, ()) if whole else found, findings
 
     def estimate_covariance(
@@ -176,16 +179,24 @@ class Recording:
         """The recording of one band of IQ data, given in Hz or in offsets from the carrier."""
         channel = choose_channel(units.pair(band), self.rate, self.frequency)
         warn_of(channel.findings)
-        return self._on(channel)
+        return self._on(channel, lambda _: warn(LEFT_OUT))
 
-    def _on(self, channel: Channel) -> Recording:
+    def _invalid(self, drop: bool, findings: Findings, snapshot: int) -> None:
+        if not drop:
+            raise BadSamples(
+                f"{self.name} has NaN or infinite samples, as at snapshot {snapshot}. "
+                "Leave them out with --drop-invalid."
+            )
+        findings["dropped"] = LEFT_OUT
+
+    def _on(self, channel: Channel, invalid: Callable[[int], None]) -> Recording:
         offset, width, decimation, _ = channel
         assert self.rate is not None
         # In the opposite sign convention, the spectrum is mirrored too.
         centre = (-offset if self.conjugate else offset) / self.rate
         return replace(
             self,
-            source=filtered(self.source, centre, width / self.rate, decimation),
+            source=filtered(self.source, centre, width / self.rate, decimation, invalid),
             layout=Layout(self.array_at(offset), in_metres=False),
             frequency=self.frequency and self.frequency + offset,
             rate=self.rate / decimation,

@@ -12,6 +12,7 @@ import numpy as np
 
 from robustdoa.errors import InputError, warn
 from robustdoa.model.variables import Variable
+from robustdoa.recordings import timelines
 from robustdoa.typing import Tensor
 
 
@@ -49,25 +50,29 @@ def _stacked(parts: dict[Path, Variable]) -> Variable:
         _check_order(list(parts))
     paths, channels = list(parts), list(parts.values())
     lengths = [max(channel.shape) for channel in channels]
-    if min(lengths) < 0.99 * max(lengths):
+    skips = _skips(channels)
+    if any(skips):
+        lengths = [length - skip for length, skip in zip(lengths, skips, strict=True)]
+        if min(lengths) <= 0:
+            raise InputError("The files state starts so far apart that they share no samples.")
+        warn(f"The files start apart. Used the {min(lengths)} samples that all of them have.")
+    elif min(lengths) < 0.99 * max(lengths):
         raise InputError(
             f"{paths[int(np.argmin(lengths))]} has {min(lengths)} samples and "
             f"{paths[int(np.argmax(lengths))]} has {max(lengths)}. If they started together, "
             "cut them to one length."
         )
-    if min(lengths) < max(lengths):
+    elif min(lengths) < max(lengths):
         warn(f"The files differ in length. The first {min(lengths)} samples of each were used.")
 
     def load(index: tuple[slice, ...]) -> Tensor:
         rows, span = index
-        return np.stack(
-            [
-                channel.load(
-                    tuple(span if size > 1 else slice(0, 1) for size in channel.shape)
-                ).ravel()
-                for channel in channels[rows]
-            ]
-        )
+        loaded = []
+        for channel, skip in zip(channels[rows], skips[rows], strict=True):
+            own = slice(span.start + skip, span.stop + skip)
+            box = tuple(own if size > 1 else slice(0, 1) for size in channel.shape)
+            loaded.append(channel.load(box).ravel())
+        return np.stack(loaded)
 
     stated = [channel.positions for channel in channels if channel.positions is not None]
     return replace(
@@ -75,9 +80,33 @@ def _stacked(parts: dict[Path, Variable]) -> Variable:
         shape=(len(channels), min(lengths)),
         load=load,
         sensor_axis=0,
-        notes=(f"Channels, in order: {', '.join(path.name for path in paths)}.",),
+        notes=(f"Channels, in order: {', '.join(p.name for p in paths)}.", *_notes(channels)),
+        heading=_heading(channels),
         positions=np.concatenate(stated) if len(stated) == len(channels) else None,
     )
+
+
+def _skips(channels: Sequence[Variable]) -> list[int]:
+    """The samples that each channel has before the last one starts."""
+    lines = [list(channel.timeline) for channel in channels]
+    if all(len(line) == 1 for line in lines):
+        return [max(other[0][1] for other in lines) - line[0][1] for line in lines]
+    if all(lines) and any(line != lines[0] for line in lines):
+        warn(
+            "The files state different starts or gaps, which were not used to align them. "
+            "For SigMF, name their collection."
+        )
+    return [0] * len(channels)
+
+
+def _heading(parts: Sequence[Variable]) -> float | None:
+    stated = {part.heading for part in parts} - {None}
+    return np.nan if len(stated) > 1 else next(iter(stated), None)
+
+
+def _notes(parts: Sequence[Variable]) -> list[str]:
+    distinct = dict.fromkeys(note for part in parts for note in part.notes)
+    return [f"In a file: {note}" for note in list(distinct)[:8]]
 
 
 def _in_sequence(parts: dict[Path, Variable], empty: int) -> Variable:
@@ -106,7 +135,20 @@ def _in_sequence(parts: dict[Path, Variable], empty: int) -> Variable:
 
     shape = (first.shape[0], int(edges[-1])) if time else (int(edges[-1]), first.shape[1])
     note = f"Joined {len(pieces)} files in time" + (f"; {empty} held no data." if empty else ".")
-    return replace(first, shape=shape, load=load, sensor_axis=sensor_axis, notes=(note,))
+    lines = [piece.timeline for piece in pieces]
+    if any(lines) and not timelines.are_stated(lines):
+        note += " Times run on from file to file; any time between them was not used."
+    if len({None if p.positions is None else p.positions.tobytes() for p in pieces} - {None}) > 1:
+        warn("The files state different positions or rotations. Those of the first were taken.")
+    return replace(
+        first,
+        shape=shape,
+        load=load,
+        sensor_axis=sensor_axis,
+        notes=(note, *_notes(pieces)),
+        heading=_heading(pieces),
+        timeline=timelines.joined(lines, np.diff(edges).tolist()),
+    )
 
 
 def _check_order(paths: Sequence[Path]) -> None:

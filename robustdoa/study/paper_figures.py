@@ -2,13 +2,40 @@
 
 from __future__ import annotations
 
+import re
+from functools import partial
 from pathlib import Path
 
 from robustdoa.report.figures import add_legend, figure, style
 from robustdoa.report.formats import to_csv
-from robustdoa.report.saving import write_atomically
+from robustdoa.report.saving import (
+    check_destination,
+    check_replaceable,
+    first_bytes,
+    write_atomically,
+)
 from robustdoa.study.paper import DOAS, EXACT, Reproduction
 from robustdoa.study.results.plots import draw_panel
+
+# How each table begins.
+_OPENINGS = {
+    "figure1": rb"method,iteration,doa_deg_1,doa_deg_2\s+ECM,",
+    "figure2": rb"method,trial,doa_deg_1,doa_deg_2\s+ECM,",
+    "figure3": rb"(?s)[^\n]*\brmse_deg\b.*ECME, own start",
+    "claims": rb"claim,holds,measured\s+.*\(Figure 1\)",
+}
+
+
+def check_folder(folder: Path, force: bool) -> None:
+    """Make the folder, and refuse to replace a table in it that `write_figures` did not write."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, opening in _OPENINGS.items():
+        check_destination(path := folder / f"{name}.csv", [".csv"])
+        check_replaceable(path, partial(_begins, opening), "table of a reproduction", force)
+
+
+def _begins(opening: bytes, path: Path) -> bool:
+    return bool(re.match(opening, first_bytes(path, 2**16)))
 
 
 def write_figures(result: Reproduction, folder: Path) -> None:

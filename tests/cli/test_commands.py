@@ -6,6 +6,7 @@ import pytest
 
 import robustdoa as rd
 from helpers import ESTIMATORS
+from robustdoa.study.paper_figures import check_folder
 
 
 def test_compare_gives_the_fixed_fields(cli, tmp_path):
@@ -83,6 +84,7 @@ def test_reproduce(cli, tmp_path):
         "True"
     ] * 2
     assert len(list(tmp_path.glob("figure[123].png"))) == 3
+    check_folder(tmp_path, force=False)  # it knows its own tables
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".mat", ".csv", ".cf32"])

@@ -59,3 +59,10 @@ def test_what_cannot_work_is_named(rng, tmp_path):
     np.savez(tmp_path / "a.npz", angles=[1])
     with pytest.raises(rd.InputError, match="azimuths_deg and responses"):
         rd.estimate(x, str(tmp_path / "a.npz"), 1)
+
+
+def test_the_sector_in_degrees_is_what_the_keyword_takes():
+    degrees = np.arange(30, 151, 5)
+    array = rd.MeasuredArray(degrees, rd.ula(4).steering(np.radians(degrees)))
+    assert array.sector_deg == (30, 150)
+    assert array.sector == pytest.approx(np.radians([30, 150]))

@@ -64,6 +64,21 @@ def saved(tmp_path):
         "0,1\n0.0,0.5\n-0.036,1.25\n-0.072,2.0\n",
         "y,x\n# measured by tape\n0.5,0\n1.25,-0.036\n2,-0.072\n",
         "# mic positions\n" + CLEAN.replace(",", " "),
+        "north,east\n# by tape\n# in May, by hand\n0.5,0\n1.25,-0.036\n2,-0.072\n",
+        "# y,x\n# cm,mm\n# by tape\n50,0\n125,-36\n200,-72\n",
+        "y,x\n# x, y as on the plan\nRing A\n0.5,0\n1.25,-0.036\n2,-0.072\n",
+        "Rate,48000\nSite no,4\nid,y,x\n-,cm,mm\n1,50,0\n2,125,-36\n3,200,-72\n",
+        "name,y,x,maker,model,notes\nA,0.5,0,K,T\nB,1.25,-0.036,K,T\nC,2,-0.072,K,T\n",
+        "x,y,serial\n0,0.5,70A3\n-0.036,1.25,\n-0.072,2,7100\n",
+        "x,y,gain_db,rack\n0,0.5,1.5,100\n-0.036,1.25,0,300\n-0.072,2,1,200\n",
+        "Sensor #,x,y\nMic #10,-0.072,2\nMic #2,0,0.5\nmic_9,-0.036,1.25\n",
+        "mic x y\nMic 10 -0.072 2\nMic 2 0 0.5\nMic 9 -0.036 1.25\n",
+        "ch2,-0.072,2\nch0,0,0.5\nch1,-0.036,1.25\n",
+        "sensor,x,y\nC,-0.072,2\nA,0,0.5\nB,-0.036,1.25\n",
+        "sensor,x,y\nleft,0,0.5\ncentre,-0.036,1.25\nright,-0.072,2\n",
+        "name,x,y,array_channel,audio_file_channel\nH1,-0.072,2,2,0\nH2,0,0.5,0,0\n"
+        "H3,-0.036,1.25,1,0\n",
+        f"# surveyed by tape, in May\n{CLEAN}",
         ",x,y\n0,0,0.5\n1,-0.036,1.25\n2,-0.072,2\n",
     ],
 )
@@ -92,6 +107,13 @@ def test_positions_read_the_same_however_saved(saved, content):
         ("north,east\n5,0,1\n2,2,0\n", "the header names 2 column"),
         ("across,along\n0,0\n1,0\n", "'across' is not known"),
         ("x,y,hgt\n0,0,0\n1,0,1\n", "'hgt' is not known"),
+        ("x,y,level\n0,0,0.3\n1.5,0,0.4\n", "'level' is not known"),
+        ("x,y\nft,ft\n# by tape\n0,0\n1,0\n", "unit 'ft'"),
+        ("x,y\nZoll,Zoll\n0,0\n1,0\n", "unit 'zoll'"),
+        ("x (m),y (m)\nmm,mm\n0,0\n1,0\n", "has the unit 'mm' as well"),
+        ("x,y,east,north\n0,0,5,5\n1,0,5,6\n", "Name them x,y"),
+        ("sensor,mic,x,y\n1,2,0,0\n2,1,1,0\n", "different orders"),
+        ("12,0,0\n11,0.05,0\n13,0.1,0.02\n", "may be x or the sensor's number"),
         ("lat,lon\n50,8\n50.1,8\n", "Name them x,y"),
         ("x (mm),y\n0,0\n10,5\n", "y has no unit"),
         ("radius,angle\n1,0\n1,90\n", "Name them x,y"),
@@ -116,6 +138,8 @@ def test_bad_positions_are_named(saved, content, message):
         "theta_rad,amplitude\n0,1\n1.5707963,2\n3.1415927,1.5\n",
         ",0\n0,(1+0j)\n1,2j\n2,(-1.5+0j)\n",
         "sensor,gain,phase_deg\n0,1,0\n1,2,90\n2,1.5,180\n",
+        "ch,gain,phase,temp\n-,-,deg,C\n# at noon\nrx3,1.5,180,20\nrx1,1,0,21\nrx2,2,90,22\n",
+        "sensor,value,snr\n14,-1.5+0j,30\n11,1+0j,31\n12,2j,29\n",
         "phase (rad),gain (dB)\n0,0\n1.5707963,6.0206\n3.1415927,3.521825\n",
     ],
 )
@@ -130,6 +154,7 @@ def test_gains_in_every_notation(saved, content):
         "gain,phase\n1,0\n1,1\n",
         "0\n1.2\n-2\n",
         "a,b\n1,0\n1,1\n",
+        "gain,shift\n1,0\n1,70\n",
         "mag,arg\n1,0\n1,70\n",
     ],
 )
@@ -150,3 +175,27 @@ def test_one_column_of_gains_follows_its_header(saved):
 def test_bare_gains_that_could_be_phases_draw_a_warning(saved, content, gains):
     with pytest.warns(rd.DoaWarning, match="Add a header row"):
         np.testing.assert_allclose(read_gains(saved(content)), gains)
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "first_x"),
+    [
+        ("id,x,y\n7031,1,0\n2210,2,0\n", "order of the column 'id'", 2),
+        ("sensor,x,y\n2,1,0\n2,2,0\n1,3,0\n", "taken as listed", 1),
+        (",x,y\n1,1,0\n0,2,0\n", "taken as listed", 1),
+        ("sensor,channel,x,y\n1,2,1,0\n2,1,2,0\n", "different orders", 2),
+        ("# all in mm\nx,y\n10,0\n20,0\n", "read in metres", 10),
+    ],
+)
+def test_a_doubtful_order_or_unit_draws_a_warning(saved, content, message, first_x):
+    with pytest.warns(rd.DoaWarning, match=message):
+        assert read_positions(saved(content))[0, 0] == first_x
+
+
+def test_the_notes_say_what_was_ignored_and_reordered(saved, tmp_path):
+    np.save(tmp_path / "x.npy", np.ones((2, 9), complex))
+    path = saved("sensor,x,y,z,serial,depth\n12,1,0,0.5,700,8\n11,0,0,0,701,9\n")
+    recording = rd.open_recording(tmp_path / "x.npy", path)
+    np.testing.assert_array_equal(recording.layout.array.positions, [[0, 0, 0], [1, 0, 0.5]])
+    assert "order of the column 'sensor': 11, 12" in recording.notes[-2]
+    assert "ignored the column(s) serial, depth" in recording.notes[-1]

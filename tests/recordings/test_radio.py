@@ -136,7 +136,7 @@ def test_a_capture_that_cannot_calibrate_is_refused(rng, cli, tmp_path, sensors,
     np.save("x.npy", scene(rng, rd.ula(sensors), doas, snapshots=3000) + normal(rng, sensors, 1))
     command = "calibrate", "x.npy", "--array", f"ula:{sensors}", "--splitter", "--out"
     assert cause in cli(*command, "g.csv").refusal()
-    assert "no calibration" in cli(*command, "x.npy").refusal()
+    assert "an input" in cli(*command, "x.npy").refusal()
     assert not (tmp_path / "g.csv").exists()
 
 
@@ -201,3 +201,18 @@ def test_compass_bearings_for_the_truth_and_the_sector(rng, cli):
         [pytest.approx(350, abs=0.3)],
         [pytest.approx(0, abs=0.3)],
     )
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_invalid_samples_are_never_zeroed_in_silence(rng, value):
+    x = capture(rng, TRAFFIC[:1], 2**14)
+    x[1, 5000:5100] = value
+    recording, band = opened(x), (-85e3, -75e3)
+    with pytest.raises(rd.InputError, match="NaN or infinite.*5000.*drop_invalid"):
+        recording.estimate(1, "music", band=band)
+    with pytest.warns(rd.DoaWarning, match="NaN or infinite"):
+        found = recording.estimate(1, "music", band=band, drop_invalid=True)
+    assert found.doas_deg == pytest.approx([15], abs=0.5)
+    for use in (rd.scan, rd.calibrate, lambda whole: whole.channel(band).samples()):
+        with pytest.warns(rd.DoaWarning, match="NaN or infinite"):
+            use(recording)

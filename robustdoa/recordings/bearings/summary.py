@@ -13,6 +13,7 @@ from robustdoa.recordings.bearings.results import (
 )
 from robustdoa.recordings.channel import choose_channel
 from robustdoa.recordings.recording import Recording
+from robustdoa.recordings.timelines import elapsed
 from robustdoa.report.formats import Record
 
 
@@ -24,6 +25,7 @@ def clock_of(recording: Recording, frame: int | None, hop: int | None) -> Clock 
     starts = recording.frame_starts(frame, hop)
     if stored > 1:
         return "frame", np.arange(stored * len(starts))
+    starts = elapsed(recording.source.variable.timeline, starts)
     return ("sample", starts) if recording.rate is None else ("time_s", starts / recording.rate)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robustdoa.errors import warn
 from robustdoa.geometry.arrays import Array
 from robustdoa.model.problem import search_region
 from robustdoa.model.results import Estimate
@@ -45,6 +46,16 @@ class Compass:
 
     heading: float
     """The compass bearing of the +y axis."""
+    doubtful: bool = False
+    """Whether the file states a heading that could not be used."""
+
+    def checked_heading(self) -> float:
+        if self.doubtful:
+            warn(
+                "The file's heading was not used: it changes, or the file's positions do not show "
+                "how it applies to this array. +y was taken as north; give --heading."
+            )
+        return self.heading
 
     def sector(self, text: str | None) -> tuple[float, float] | None:
         """In azimuth. A compass sector runs clockwise, so its ends change places."""
@@ -53,15 +64,17 @@ class Compass:
         low, high = units.limits(text.removeprefix(PREFIX), "--sector")
         if not text.startswith(PREFIX):
             return low, high
-        start = (90 + self.heading - high) % 360
+        start = (90 + self.checked_heading() - high) % 360
         return start, start + high - low + 360 * (high < low)
 
     def truth(self, text: str | None) -> Estimate | None:
         if text is None:
             return None
         known = read_truth(text.removeprefix(PREFIX))
-        turned = (np.radians(90 + self.heading) - known.azimuths) % (2 * np.pi)
-        return replace(known, azimuths=turned) if text.startswith(PREFIX) else known
+        if not text.startswith(PREFIX):
+            return known
+        turned = np.radians(90 + self.checked_heading()) - known.azimuths
+        return replace(known, azimuths=turned % (2 * np.pi))
 
 
 @dataclass(frozen=True)
@@ -72,10 +85,12 @@ class Orientation:
     heading: float | None = None
 
     def compass(self, recording: Recording | None) -> Compass:
-        stated = recording.heading if recording else None
-        return Compass(stated or 0 if self.heading is None else self.heading)
+        if self.heading is not None or recording is None:
+            return Compass(self.heading or 0)
+        unused = recording.heading is None and recording.source.variable.heading is not None
+        return Compass(recording.heading or 0, doubtful=unused)
 
     def view(self, recording: Recording) -> View:
-        from_file = self.heading is None and self.angles == "compass"
-        heading = recording.heading if from_file else self.heading
+        on_compass = self.angles == "compass"
+        heading = self.compass(recording).checked_heading() if on_compass else self.heading
         return View.named(self.angles, heading, recording.layout.array)

@@ -6,6 +6,7 @@ Shapes: L sensors.
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -17,11 +18,19 @@ from robustdoa.errors import InputError, warn
 from robustdoa.estimation.channels import Channels
 from robustdoa.numerics.linalg import adjoint, power, typical
 from robustdoa.numerics.scatter import even_noise
+from robustdoa.recordings.frames import LEFT_OUT
 from robustdoa.recordings.recording import Recording
-from robustdoa.report.saving import check_destination, write_atomically
+from robustdoa.report.saving import (
+    check_destination,
+    check_replaceable,
+    first_bytes,
+    write_atomically,
+)
 from robustdoa.typing import Complex
 
 SUFFIXES = (".csv", ".txt", ".npy")
+LARGEST_FILE = 100_000
+_SAVED_TEXT = re.compile(rb"sensor,gain,phase_deg(\r?\n\d+,\d+\.\d{6},-?\d+\.\d{4})+\s*")
 BLOCK_SAMPLES = 2**16
 CLICK_RATIO = 10.0
 """A snapshot counts for no more than this many usual ones."""
@@ -42,9 +51,9 @@ class Calibration:
     phase_error_deg: float
     """The standard error of the least certain phase."""
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the gains as .csv, .txt or .npy."""
-        check_destination(Path(path), SUFFIXES)
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the gains as .csv, .txt or .npy. Only `force` replaces any other kind of file."""
+        check_output(Path(path), force)
         content = io.BytesIO()
         if Path(path).suffix.lower() == ".npy":
             np.save(content, self.gains)
@@ -61,6 +70,27 @@ class Calibration:
                 comments="",
             )
         write_atomically(Path(path), content.getvalue())
+
+
+def check_output(path: Path, force: bool) -> None:
+    check_destination(path, SUFFIXES)
+    check_replaceable(path, _was_saved, "calibration", force)
+
+
+def _was_saved(path: Path) -> bool:
+    """Whether it is just as `save` writes it, unlike a table typed in or a short recording."""
+    if len(content := first_bytes(path, LARGEST_FILE)) == LARGEST_FILE:
+        return False
+    if path.suffix.lower() != ".npy":
+        return bool(_SAVED_TEXT.fullmatch(content))
+    try:
+        gains = np.load(io.BytesIO(content), allow_pickle=False)
+        vector = gains.dtype == complex and gains.ndim == 1 and len(gains) and gains.all()
+    except (ValueError, EOFError, AttributeError, MemoryError):
+        return False
+    # `calibrate` scales them so. Gains that all have the size 1 were made some other way.
+    logs = np.log(np.abs(gains)) if vector else np.zeros(1)
+    return bool(np.ptp(logs) > 1e-12 and abs(logs.mean()) + abs(np.angle(gains[0])) < 1e-9)
 
 
 def calibrate(
@@ -100,19 +130,21 @@ def _scatter(recording: Recording) -> tuple[Complex, float]:
     """The covariance without DC offsets and clicks, and the snapshots that it is worth."""
     stored, sensors, samples = recording.shape
     scatter, total, squares = np.zeros((sensors, sensors), complex), 0.0, 1e-300
-    channels = Channels(recording.source.channels)
+    channels, invalid = Channels(recording.source.channels), False
     edges = np.linspace(0, samples, 2 + samples // BLOCK_SAMPLES)
     for frame, k in np.ndindex(stored, len(edges) - 1):
         x = recording.source.read(frame, int(edges[k]), int(edges[k + 1])).astype(complex)
         channels.inspect(x)
-        x = x[:, np.isfinite(x).all(axis=0) & x.any(axis=0)]
+        valid = np.isfinite(x).all(axis=0)
+        x, invalid = x[:, valid & x.any(axis=0)], invalid or not valid.all()
         if x.size:
             energy = power(x).sum(axis=0)
             weights = np.minimum(CLICK_RATIO * typical(energy) / energy, 1)
             x -= (x @ weights)[:, None] / weights.sum()
             scatter += (x * weights) @ adjoint(x)
             total, squares = total + weights.sum(), squares + (weights**2).sum()
-    for message in filter(None, [channels.identical_warning(), channels.clipped_warning()]):
+    doubts = [channels.identical_warning(), channels.clipped_warning(), LEFT_OUT * invalid]
+    for message in filter(None, doubts):
         warn(message)
     return scatter, total**2 / squares
 

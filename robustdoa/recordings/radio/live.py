@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 
-from robustdoa.errors import InputError, NotApplicable, describe, warn
+from robustdoa.errors import InputError, describe, warn
 from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Sources
+from robustdoa.estimation.returned import with_empty_fields
 from robustdoa.geometry.layouts import read_layout
 from robustdoa.memory import BYTES_A_SAMPLE, require_memory
 from robustdoa.model.interfaces import Reader
 from robustdoa.model.results import Estimate
 from robustdoa.model.variables import Variable
+from robustdoa.recordings.frames import BadSamples
 from robustdoa.recordings.opening import describe_samples
+from robustdoa.recordings.radio.pipes import Waiting
 from robustdoa.recordings.recording import Progress, Recording
 from robustdoa.recordings.settings import Opening, Search
 from robustdoa.registry.entries import resolve
@@ -62,7 +66,7 @@ def stream_frames(
     count = layout.array.sensors if opening.channels is None else None
 
     def read(samples: int) -> Tensor:
-        return chosen.read_stream(stream, count, samples)
+        return chosen.read_stream(cast("IO[bytes]", Waiting(stream)), count, samples)
 
     held, first = read(frame), None
     if not len(held):
@@ -93,12 +97,12 @@ def estimate_frame(
     """`told` holds the names of the findings so far. A silent or spoiled frame ends no stream."""
     try:
         found, findings = recording.diagnosed(sources, method, search, progress)
-    except InputError as error:
-        samples = recording.samples()
-        if isinstance(error, NotApplicable) or (samples.any() and np.isfinite(samples).all()):
-            raise
-        found = Estimate(np.empty(0), failure=np.array(describe(error)))
-        findings = {"invalid frame" if samples.any() else "silent frame": describe(error)}
+    except BadSamples as error:
+        reason, none = describe(error), np.empty(0)
+        elevations = None if search.elevation is None else none
+        found = with_empty_fields(Estimate(none, elevations, failure=np.array(reason)))
+        # Reasons that differ only in their numbers are of one kind.
+        findings = {re.sub(r"\d+", "", reason): f"A frame gave no direction. {reason}"}
     for name in (name for name in findings if name not in told):
         told.add(name)
         warn(findings[name], stacklevel=4)

@@ -13,10 +13,12 @@ from robustdoa.estimation.pipeline import Pipeline
 from robustdoa.estimation.plans import DEFAULT_METHOD, Method, Plan
 from robustdoa.model.problem import Problem, search_region
 from robustdoa.model.results import Estimate
+from robustdoa.recordings.frames import LEFT_OUT
 from robustdoa.recordings.radio import detection, spectrogram
 from robustdoa.recordings.radio.detection import Piece
 from robustdoa.recordings.radio.transmissions import Scan, Transmission, Waterfall
 from robustdoa.recordings.recording import Progress, Recording
+from robustdoa.recordings.timelines import elapsed
 from robustdoa.typing import Real
 
 BIN_HZ = 1200.0
@@ -52,15 +54,17 @@ def scan(
     pipeline = Pipeline(plan, "cells", "transmissions", recording.source.channels)
     pipeline.channels.inspect(recording.source.read(0, 0, min(recording.shape[2], 2**16)))
     frames = spectrogram.frame_count(recording.shape[2], size)
-    waterfall, rng = (
-        Waterfall.empty(frames, size, rate, recording.frequency),
-        np.random.default_rng(0),
-    )
+    timeline, hop = recording.source.variable.timeline, size // 2
+    span = int(elapsed(timeline, (frames - 1) * hop)) // hop + 1
+    waterfall = Waterfall.empty(span, size, rate, recording.frequency)
+    rng = np.random.default_rng(0)
     found: list[Transmission] = []
     pending: list[Piece] = []
     for block in spectrogram.blocks(recording, size):
         done = block.first + len(block.levels)
-        waterfall.add(block.first, block.levels)
+        waterfall.add(elapsed(timeline, np.arange(block.first, done) * hop) // hop, block.levels)
+        if block.invalid:
+            pipeline.findings["dropped"] = LEFT_OUT
         for piece in detection.pieces(block, rng):
             pending = _with_piece(pending, piece)
         ended = [done == frames or piece.frames[1] + GAP_FRAMES < done for piece in pending]
@@ -157,7 +161,9 @@ def _measured(
     piece: Piece, recording: Recording, size: int, method: Method, pipeline: Pipeline
 ) -> Transmission:
     assert recording.rate is not None
-    bin_hz, frame_s = recording.rate / size, size / 2 / recording.rate
+    bin_hz = recording.rate / size
+    ends = np.array(piece.frames) * (size // 2) + size // 4
+    start_s, stop_s = elapsed(recording.source.variable.timeline, ends) / recording.rate
     shares = np.maximum(piece.spectrum, 1e-9).cumsum()
     edges = piece.bins[0] - 0.5 + np.arange(len(shares) + 1)
     low, high = np.interp(
@@ -173,8 +179,8 @@ def _measured(
     return Transmission(
         frequency_hz=offset + (recording.frequency or 0),
         bandwidth_hz=float((high - low) * bin_hz),
-        start_s=(start + 0.5) * frame_s,
-        stop_s=(stop + 0.5) * frame_s,
+        start_s=float(start_s),
+        stop_s=float(stop_s),
         snr_db=float(10 * np.log10(shares[-1] / (stop - start) / (high - low))),
         doa_deg=float(found.doas_deg[0, 0]),
         doa_error_deg=_widened(found.doa_errors_deg, found.doa_noise_errors_deg),

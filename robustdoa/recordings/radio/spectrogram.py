@@ -34,6 +34,8 @@ class Block(NamedTuple):
     """(T, F): the mean power over the sensors, 1 for noise."""
     floor: Real
     """(T, F): the noise power that this is relative to."""
+    invalid: bool = False
+    """Whether snapshots with NaN or infinity were left out."""
 
 
 def frame_count(samples: int, size: int) -> int:
@@ -49,13 +51,17 @@ def blocks(recording: Recording, size: int) -> Iterator[Block]:
     edges = np.linspace(0, frames, count + 1).astype(int).tolist()
     for first, last in pairwise(edges):
         x = recording.source.read(0, first * hop, (last + 1) * hop).astype(np.complex64, order="C")
-        if not np.isfinite(mean := x.mean(axis=1, keepdims=True)).all():
-            x = np.where(np.isfinite(x), x, 0)
+        with np.errstate(invalid="ignore"):
             mean = x.mean(axis=1, keepdims=True)
+        if invalid := not np.isfinite(mean).all():
+            valid = np.isfinite(x).all(axis=0)
+            mean = x[:, valid].sum(axis=1, keepdims=True) / max(int(valid.sum()), 1)
+            x = np.where(valid, x, mean)
         x -= mean  # the receivers' DC offsets
         x *= 1 / (np.abs(x[:, ::97]).mean() or 1)
         x = recording.corrected(x).astype(np.complex64, copy=False)
-        yield _normalised(first, short_time_spectra(x, taper, slice(None, None, hop)))
+        spectra = short_time_spectra(x, taper, slice(None, None, hop))
+        yield _normalised(first, spectra)._replace(invalid=invalid)
 
 
 def _normalised(first: int, spectra: Complex) -> Block:

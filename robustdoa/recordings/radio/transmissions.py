@@ -12,7 +12,7 @@ import numpy as np
 from robustdoa.recordings.bearings.views import View
 from robustdoa.report.figures import figure
 from robustdoa.report.formats import Record, Table, number, plus_minus, to_csv
-from robustdoa.typing import Real
+from robustdoa.typing import Index, Real
 
 WATERFALL_ROWS, WATERFALL_COLUMNS = 400, 512
 
@@ -53,8 +53,9 @@ class Waterfall:
             np.zeros((rows, min(size, WATERFALL_COLUMNS))), np.zeros(rows), frames, seconds, band
         )
 
-    def add(self, first: int, levels: Real) -> None:
-        rows = (first + np.arange(len(levels))) * len(self.sums) // self.frames
+    def add(self, frames: Index, levels: Real) -> None:
+        """`frames` numbers each frame in time, so a gap in the recording leaves rows empty."""
+        rows = frames * len(self.sums) // self.frames
         step = levels.shape[1] // self.sums.shape[1]
         narrowed = sum(levels[:, k::step] for k in range(step)) / step
         places, starts, counts = np.unique(rows, return_index=True, return_counts=True)
@@ -89,7 +90,8 @@ class Scan:
         palette = cm.ScalarMappable(colors.Normalize(first, first + 360), "hsv")
         with figure(Path(path), 3.4, columns=2) as drawing:
             axes, extent = drawing.add_subplot(), (low, high, image.seconds, 0)
-            levels = 10 * np.log10(np.maximum(image.sums / image.counts[:, None], 0.1))
+            counts = np.where(image.counts, image.counts, np.nan)
+            levels = 10 * np.log10(np.maximum(image.sums / counts[:, None], 0.1))
             shown = axes.imshow(levels, "Greys", vmin=-1, vmax=35, aspect="auto", extent=extent)
             for t, bearing in zip(self.transmissions, self._bearings(), strict=True):
                 width, height = t.bandwidth_hz / 1e6 + (high - low) / 100, t.stop_s - t.start_s

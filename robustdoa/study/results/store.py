@@ -60,7 +60,7 @@ class Store:
             if version <= FORMAT:
                 _check_manifest(manifest)
                 return manifest
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(
                 f"{path} is damaged or not robustdoa's ({describe(error)}). Restore it, or "
                 "name another folder."

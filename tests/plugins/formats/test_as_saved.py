@@ -1,6 +1,7 @@
 """Files as their writers leave them: I and Q apart, other layouts, links, and open ends."""
 
 import struct
+import tracemalloc
 from pathlib import Path
 
 import h5py
@@ -171,3 +172,99 @@ def test_copied_channels_draw_a_warning(x):
     with pytest.warns(rd.DoaWarning) as caught:
         rd.open_recording("a.npy", ULA).estimate(1, "music")
     assert any("Channels 1, 2 are identical" in str(warning.message) for warning in caught)
+
+
+def test_a_linked_dataset_keeps_its_real_path_and_takes_any_of_its_names(x):
+    with h5py.File("a.h5", "w") as file:
+        file["run/x"], file["run/other"] = x, 2 * x
+        file["latest"] = h5py.SoftLink("/run")
+    for name in ("run/x", "/run/x", "latest/x", "/latest/x"):
+        np.testing.assert_array_equal(read("a.h5", variable=name), x)
+    with pytest.raises(rd.InputError, match=r"fit: run/other \(4, 96\), run/x \(4, 96\)\."):
+        read("a.h5")
+
+
+@pytest.mark.parametrize("form", ["RF64", "WAV"])
+def test_bw64(rng, form):
+    sound = rng.uniform(-1, 1, (4, 3000))
+    soundfile.write("a.wav", sound.T, 8000, "PCM_24", format=form)
+    head, data = Path("a.wav").read_bytes()[4:].split(b"data", 1)
+    tracks = b"chna" + struct.pack("<IHH", 4, 4, 0)
+    Path("a.wav").write_bytes(b"BW64" + head + tracks + b"data" + data + b"axml\4\0\0\0<a/>")
+    np.testing.assert_allclose(read("a.wav"), sound, atol=1e-6)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_large_struct_beside_the_samples_is_not_loaded(x, compressed):
+    log = {"title": "a run", "raw": np.zeros((1500, 1500)), "inner": {"iq": 2 * x[:3]}, "n": 1}
+    scipy.io.savemat("a.mat", {"log": log, "x": x}, do_compression=compressed)
+    read("a.mat")  # the imports
+    tracemalloc.start()
+    found = read("a.mat"), read("a.mat", "ula:3", variable="log.inner.iq")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_array_equal(found[0], x)
+    np.testing.assert_array_equal(found[1], 2 * x[:3])
+    assert peak < log["raw"].nbytes / 5
+
+
+def test_matlab_v4(x):
+    scipy.io.savemat("a.mat", {"x": x, "title": "text"}, format="4")
+    np.testing.assert_array_equal(read("a.mat"), x)
+
+
+def sent(rng, kind, samples=4000):
+    if kind == "tone":
+        return np.exp(0.3j * np.arange(samples) + 7j * rng.random())
+    if kind == "symbols":  # as many samples a symbol as there are files
+        return rng.choice([-1, 1], samples // 4).repeat(4) * np.exp(0.2j * np.arange(samples))
+    taps = np.hanning(22) / 3 if kind == "narrow" else [1]
+    return np.convolve(normal(rng, samples), taps, "same")
+
+
+@pytest.mark.parametrize("kind", ["white", "narrow", "tone", "symbols"])
+def test_as_many_raw_files_as_sensors(rng, kind):
+    wave = steering(ULA, [70])
+    captures = [wave * sent(rng, kind) + 0.3 * normal(rng, 4, 4000) for _ in range(4)]
+    for k, capture in enumerate(captures):
+        capture.T.astype("<c8").tofile(f"all{k}.cf32")
+        captures[0][k].astype("<c8").tofile(f"one{k}.cf32")
+    np.testing.assert_allclose(read("one?.cf32"), captures[0], atol=1e-5)
+    with pytest.warns(rd.DoaWarning, match="seems to hold all channels"):
+        np.testing.assert_allclose(read("all?.cf32"), np.hstack(captures), atol=1e-5)
+    assert read("all?.cf32", reader="cf32:channels=1")[1, 0] == pytest.approx(captures[1][0, 0])
+
+
+def test_samples_among_other_columns_and_under_a_row_of_channels(x):
+    table = pd.DataFrame(x.T[:, ::-1], columns=["ch3", "ch2", "ch1", "ch0"])
+    table.assign(temperature=20.5).to_csv("a.csv", index=False)
+    assert "Ignored the column(s) temperature." in rd.open_recording("a.csv", ULA).notes
+    header = "ch3,,ch2,,ch1,,ch0,\n" + ",".join(["I,Q"] * 4)
+    np.savetxt("b.csv", interleaved(x[::-1]), delimiter=",", header=header, comments="")
+    table = pd.DataFrame(interleaved(x), columns=[f"{p}{k}" for k in range(4) for p in "IQ"])
+    table.assign(remarks=["", "7 dB down", *[""] * 94]).to_csv("c.csv", index=False)
+    pd.DataFrame(x, index=[f"Mic {k}" for k in (8, 9, 10, 11)]).iloc[[2, 0, 3, 1]].to_csv("d.csv")
+    for name in ("a.csv", "b.csv", "c.csv", "d.csv"):
+        np.testing.assert_allclose(read(name), x, err_msg=name)
+
+
+def test_kraken_times_follow_the_frames_stamps(rng, cli):
+    def times(*files):
+        flags = "--array", "ula:4", "--sources", 1, "--method", "music", "--frame", 100
+        found = cli("estimate", *files, *flags, "--format", "json").json()
+        return found["times_s"], " ".join(found["notes"])
+
+    def frame(time_ms, kind=0):
+        x = scene(rng, ULA, [60], snapshots=100)
+        return kraken_frame(x, kind, time_ms=time_ms and 1_700_000_000_000 + time_ms, rate=1000)
+
+    frames = [frame(100), frame(203), frame(300, kind=3), frame(398), frame(2100)]
+    Path("a.iqf").write_bytes(b"".join(frames))
+    assert times("a.iqf")[0] == [0, 0.1, 0.3, 2]
+    for k, own in enumerate(frames):
+        Path(f"k{k}.iqf").write_bytes(own)
+    assert times("k?.iqf")[0] == pytest.approx([0, 0.1, 0.3, 2], abs=0.004)
+    Path("b.iqf").write_bytes(frame(0, kind=3) + frame(0) + frame(0))
+    assert times("b.iqf")[0] == [0.1, 0.2]
+    Path("c.iqf").write_bytes(frame(900) + frame(100))
+    assert "times are missing or out of order" in times("c.iqf")[1]
