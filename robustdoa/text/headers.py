@@ -29,17 +29,21 @@ def find_header(above: Sequence[str], split: Splitter, width: int, row_names: bo
     lines = above[-SEARCHED_LINES:]
     rows = [_Row(_cells(line, split, width, row_names), is_comment(line)) for line in lines]
     ranks = [_rank(row) for row in rows]
-    if not any(ranks):
-        return next((row.cells for row in reversed(rows) if _is_units(row.cells)), [])
+    if not any(ranks):  # `db,deg` says enough, and `mm,mm` must not pass for metres
+        return next((row.cells for row in reversed(rows) if any(map(is_unit, row.cells))), [])
     place = max(range(len(rows)), key=lambda k: (ranks[k], k))
     names = _with_channels(rows[place].cells, split(lines[place - 1].lower()) if place else [])
     for k, line in enumerate(lines):
-        units = trimmed(split(_bare(line)))
+        units = split(_bare(line))
         units = units if len(units) > 1 else rows[k].cells
-        # Single words right under the names are units, even ones that are not known here.
+        # A column of labels may have no cell in the row of units.
+        shifted = len(units) == len(names) - 1 and not names_data(names[0])
+        units = trimmed(["", *units] if shifted else units)
+        known = _is_units(units) and any(is_unit(cell.strip("()[] ")) for cell in units)
+        # Single words under the names are units, even ones that are not known here.
         under = k > place and not rows[k].commented and _is_words(units)
-        if k != place and 0 < len(units) <= len(names) and (under or _is_units(units)):
-            names = _with_units(names, rows[k].cells or units)
+        if k != place and len(units) <= len(names) and (known or under):
+            names = _with_units(names, units)
     return names
 
 
@@ -70,18 +74,18 @@ def _rank(row: _Row) -> int:
 def _cells(line: str, split: Splitter, width: int, row_names: bool) -> list[str]:
     text = _bare(line)
     for way in (split, *map(splitter, ",;\t ")):
-        names = trimmed(way(text))
+        names = trimmed(cells := way(text))
         # Row names have no heading, and a date and a time share one.
-        names = ["", *names] if len(names) == width - 1 and row_names else names
+        names = ["", *names] if len(cells) == width - 1 and row_names else names
         if len({name.isdecimal() for name in names if name}) > 1 and not _is_units(names):
             continue  # a title with a number in it
-        known = sum(map(names_data, names[:SAMPLE_CELLS]))
-        spaced = list(filter(None, names)) == text.split()
-        is_prose = spaced and (way is not split or is_comment(line))
-        if len(names) == width and (known or not is_prose or _is_units(names)):
+        known = list(map(names_data, names[:SAMPLE_CELLS]))
+        is_prose = names == text.split() and (way is not split or is_comment(line))
+        if len(names) == width and (any(known) or not is_prose or _is_units(names)):
             return names
-        fits_badly = known >= max(2, len(names) / 2 if spaced or is_comment(line) else 0)
-        if way is split and fits_badly:
+        # A header that does not fit: a column is missing, or one of remarks is empty.
+        among_remarks = sum(known[:width]) >= 2 and not is_prose
+        if way is split and (among_remarks or sum(known) >= max(2, len(names) / 2)):
             return names
     return []
 

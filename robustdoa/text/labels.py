@@ -12,14 +12,10 @@ from robustdoa.text.sheets import Sheet
 
 _CHANNEL = "channel|chan|ch|input|port"
 _SENSOR = "sensor|microphone|mic|antenna|ant|element|rx|receiver|hydrophone|geophone"
-_COUNTING = r"(?:[\W_]*(?:id|no|nr|num|number|index|idx|name|label))?\W*"
-# The headings of labels, the most telling first. The last may be names that imply no order.
-_HEADINGS = [
-    re.compile(rf"(?:(?:array|audio|file|adc|daq|recorder|rx)[\W_]*)*(?:{_CHANNEL}){_COUNTING}"),
-    re.compile(rf"(?:{_SENSOR}){_COUNTING}"),
-    re.compile(rf"(?:station|sta)?{_COUNTING}|n"),
-]
-_VAGUE = len(_HEADINGS) - 1
+_COUNTING = "id|no|nr|num|number|index|idx|name|label|position|pos|station|sta|n"
+_FILLER = "array|audio|file|data|adc|daq|recorder"
+_VAGUE = 2
+"""A column of channels has the rank 0, one of sensors 1, and one of mere names this."""
 
 
 class RowOrder(NamedTuple):
@@ -64,11 +60,23 @@ def row_order(sheet: Sheet, data: set[int]) -> RowOrder:
 
 
 def _rank(sheet: Sheet, column: int) -> int | None:
-    name = sheet.names[column] if sheet.names else ""
-    name = re.sub(r"\(.*\)$", "", name)
-    if not name and not (column == 0 and sheet.names) and column not in sheet.labels:
-        return None
-    return next((rank for rank, each in enumerate(_HEADINGS) if each.fullmatch(name)), None)
+    """None for a column that does not label the rows."""
+    name = re.sub(r"\(.*\)$", "", sheet.names[column]) if sheet.names else ""
+    known = f"{_CHANNEL}|{_SENSOR}|{_COUNTING}|{_FILLER}"
+    # The words may run together, as in SensorID.
+    letters = re.sub(r"[\W_]", "", name[:40])
+    if letters and re.fullmatch(f"(?:{known}){{1,4}}", letters):
+        for rank, words in enumerate((_CHANNEL, _SENSOR, _COUNTING)):
+            if re.fullmatch(f"(?:{known}){{0,3}}(?:{words})(?:{_COUNTING})?", letters):
+                return rank
+    if column in sheet.labels and _names_a_sensor(_parts(sheet.text(column)[0])[0]):
+        return _VAGUE
+    is_first = column == 0 and not letters and bool(sheet.names or 0 in sheet.labels)
+    return _VAGUE if is_first else None
+
+
+def _names_a_sensor(letters: str) -> bool:
+    return bool(re.fullmatch(f"{_CHANNEL}|{_SENSOR}", letters))
 
 
 def _labels(sheet: Sheet, column: int, rank: int) -> _Labels:
@@ -83,7 +91,7 @@ def _labels(sheet: Sheet, column: int, rank: int) -> _Labels:
     if not name and column not in sheet.labels:
         # pandas' index survives a sort, so it may say either where a row is or where it was.
         order = order if order == sorted(order or []) else None
-    elif re.fullmatch(f"{_CHANNEL}|{_SENSOR}", patterns[0]) or (counted and not patterns[0]):
+    elif _names_a_sensor(patterns[0]) or (counted and not patterns[0]):
         rank = min(rank, 1) if name not in ("index", "idx") else rank
     return _Labels(rank, f"the column '{name}'" if name else "the labels", texts, order)
 

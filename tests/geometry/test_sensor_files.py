@@ -79,6 +79,11 @@ def saved(tmp_path):
         "name,x,y,array_channel,audio_file_channel\nH1,-0.072,2,2,0\nH2,0,0.5,0,0\n"
         "H3,-0.036,1.25,1,0\n",
         f"# surveyed by tape, in May\n{CLEAN}",
+        f"[Array]\nx,y\n{CLEAN}",
+        "mic x y\nmm mm\n1 0 500\n2 -36 1250\n3 -72 2000\n",
+        "y\tx\tmaker\tmodel\tnotes\n0.5\t0\tK\tT\n1.25\t-0.036\tK\tT\n2\t-0.072\tK\tT\n",
+        "MicPosition,x,y\n7,-0.072,2\n2,0,0.5\n4,-0.036,1.25\n",
+        "x,y,device\n-0.072,2,ch2\n0,0.5,ch0\n-0.036,1.25,ch1\n",
         ",x,y\n0,0,0.5\n1,-0.036,1.25\n2,-0.072,2\n",
     ],
 )

@@ -90,7 +90,7 @@ def test_a_pipe_that_does_not_block(rng, monkeypatch, buffering):
         os.write(writing, part) if (part := content.read(3001)) else os.close(writing)
 
     monkeypatch.setattr("select.select", send_on_waiting)
-    with open(reading, "rb", buffering) as stream:
+    with os.fdopen(reading, "rb", buffering) as stream:
         assert directions(stream) == [[50], [120]]
 
 

@@ -208,7 +208,7 @@ def test_invalid_samples_are_never_zeroed_in_silence(rng, value):
     x = capture(rng, TRAFFIC[:1], 2**14)
     x[1, 5000:5100] = value
     recording, band = opened(x), (-85e3, -75e3)
-    with pytest.raises(rd.InputError, match="NaN or infinite.*5000.*drop_invalid"):
+    with pytest.raises(rd.InputError, match=r"NaN or infinite.*5000.*drop_invalid"):
         recording.estimate(1, "music", band=band)
     with pytest.warns(rd.DoaWarning, match="NaN or infinite"):
         found = recording.estimate(1, "music", band=band, drop_invalid=True)

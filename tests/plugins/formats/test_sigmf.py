@@ -154,7 +154,7 @@ def test_the_heading_holds_for_any_array_of_the_file_s_shape(rng, cli, array):
 
 @pytest.mark.parametrize(
     ("first", "later"),
-    [({}, 200), (geometry(rd.Array([[0, k / 2, 0] for k in range(4)])), 200), (None, 250)],
+    [({}, 200), (geometry(rd.Array([[0, -k / 2, 0] for k in range(4)])), 200), (None, 250)],
     ids=["no geometry", "a line that faces away", "turning"],
 )
 def test_a_heading_that_cannot_be_used_is_named(x, cli, first, later):
