@@ -50,7 +50,7 @@ class SensorTable:
         for row in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
             line, _ = self.sheet.rows[row]
             raise InputError(f"{self.path}, line {line}: a value is missing. Fill it in.")
-        return values.take(self._order.rows, axis=0)
+        return np.asarray(values[self._order.rows])
 
     def cells(self, column: int) -> Tensor:
         """A column's numbers in the file's order, without the cells that hold none."""

@@ -38,16 +38,28 @@ def best_splitter(sample: Sequence[str]) -> Splitter:
     """The separator that makes numbers of the most lines; among equals, the least ambiguous."""
     most = 16 * SAMPLE_CELLS
 
+    def cells(split: Splitter) -> list[list[str]]:
+        return [trimmed(split(line[:most]))[: -1 if line[most:] else None] for line in sample]
+
     def merit(split: Splitter) -> tuple[int, int, int]:
-        rows = [trimmed(split(line[:most]))[: -1 if line[most:] else None] for line in sample]
-        labels = label_columns(rows[-2:])
+        labels = label_columns((rows := cells(split))[-2:])
         numbers = [[number(c) for k, c in enumerate(row) if k not in labels] for row in rows]
         clean = [row for row in numbers if row and None not in row]
         # With a column of serial numbers such as 70A3, no line is clean.
-        partly = 0 if clean else sum(value is not None for row in numbers for value in row)
+        partly = 0 if clean else sum(map(_count_numbers, rows))
         return any(len(row) > 1 for row in clean), len(clean), partly
 
+    # Remarks and labels have spaces, so any mark that parts all the numbers comes before those.
+    for split in map(splitter, ";\t|,"):
+        rows = cells(split)
+        unparted = (_count_numbers(re.split(r"[\s;|]+", c)) > 1 for row in rows for c in row)
+        if min(map(_count_numbers, rows[-2:]), default=0) > 1 and not any(unparted):
+            return split
     return max(map(splitter, ";\t|, "), key=merit)
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(number(cell) is not None for cell in cells if cell)
 
 
 def columns_of(rows: Sequence[list[str]], kind: Callable[[str], bool]) -> set[int]:

@@ -34,14 +34,14 @@ def find_header(above: Sequence[str], split: Splitter, width: int, row_names: bo
     place = max(range(len(rows)), key=lambda k: (ranks[k], k))
     names = _with_channels(rows[place].cells, split(lines[place - 1].lower()) if place else [])
     for k, line in enumerate(lines):
-        units = split(_bare(line))
-        units = units if len(units) > 1 else rows[k].cells
+        own = split(_bare(line))
+        units = own if len(own) > 1 else rows[k].cells
         # A column of labels may have no cell in the row of units.
         shifted = len(units) == len(names) - 1 and not names_data(names[0])
         units = trimmed(["", *units] if shifted else units)
         known = _is_units(units) and any(is_unit(cell.strip("()[] ")) for cell in units)
         # Single words under the names are units, even ones that are not known here.
-        under = k > place and not rows[k].commented and _is_words(units)
+        under = k > place and not rows[k].commented and _is_words(own)
         if k != place and len(units) <= len(names) and (known or under):
             names = _with_units(names, units)
     return names

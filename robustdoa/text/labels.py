@@ -83,7 +83,8 @@ def _labels(sheet: Sheet, column: int, rank: int) -> _Labels:
     texts, name = sheet.text(column), sheet.names[column] if sheet.names else ""
     patterns, keys = zip(*map(_parts, texts), strict=True)
     order = None
-    if len(set(patterns)) == 1 and len(set(keys)) == len(keys):
+    whole = all(value.is_integer() for key in keys for value in key)
+    if whole and len(set(patterns)) == 1 and len(set(keys)) == len(keys):
         order = sorted(range(len(keys)), key=keys.__getitem__)
     elif sorted(letters := [text.lower() for text in texts]) == [*ascii_lowercase[: len(texts)]]:
         order = sorted(range(len(letters)), key=letters.__getitem__)

@@ -84,6 +84,8 @@ def saved(tmp_path):
         "y\tx\tmaker\tmodel\tnotes\n0.5\t0\tK\tT\n1.25\t-0.036\tK\tT\n2\t-0.072\tK\tT\n",
         "MicPosition,x,y\n7,-0.072,2\n2,0,0.5\n4,-0.036,1.25\n",
         "x,y,device\n-0.072,2,ch2\n0,0.5,ch0\n-0.036,1.25,ch1\n",
+        "x\tnote\tserial\ty\n0\t\t7A\t0.5\n-0.036\tre done\t8\t1.25\n-0.072\t\t9\t2\n",
+        "0  0.5\n-0.036\t1.25\n-0.072\t2\n",
         ",x,y\n0,0,0.5\n1,-0.036,1.25\n2,-0.072,2\n",
     ],
 )
