@@ -50,12 +50,12 @@ class SensorTable:
         for row in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
             line, _ = self.sheet.rows[row]
             raise InputError(f"{self.path}, line {line}: a value is missing. Fill it in.")
-        return np.asarray(values[self._order.rows])
+        return values[self._order.rows]
 
     def cells(self, column: int) -> Tensor:
         """A column's numbers in the file's order, without the cells that hold none."""
         values = np.array([number(text) for text in self.sheet.text(column)], complex)
-        return values[np.isfinite(values)]
+        return np.asarray(values[np.isfinite(values)])
 
     def doubtful(self, units: Collection[str]) -> dict[int, Real]:
         """The unknown columns that vary, and whose names do not rule out data in these units."""
