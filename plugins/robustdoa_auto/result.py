@@ -49,7 +49,9 @@ def roles(fit: Fit, supported: int, request: Request, known: list[str] | None = 
         kind[patch[1:]] = SPREAD
     order = np.lexsort([-fit.weights.capacity[0], kind != SOURCE, kind == OFFSET, ~support])
     count = (
-        min((kind == SOURCE).sum(), request.problem.sources) if request.counting else request.wanted
+        min((support & (kind == SOURCE)).sum(), request.problem.sources)
+        if request.counting
+        else request.wanted
     )
     return Roles(kind, support, order[:count], order[count:], patches)
 
@@ -64,7 +66,8 @@ def kinds(fit: Fit, space: nx.SearchSpace) -> list[str]:
 
 
 def _patches(fit: Fit, sources: Mask, space: nx.SearchSpace) -> list[Index]:
-    """Tight chains of three or more sources with no null between, each from its middle out."""
+    """Tight chains of three or more steady sources, each from its middle outward."""
+    sources = sources & (fit.emitters.signals.duties[0] == 1)
     if sources.sum() < 3:
         return []
     distances = gaps(fit.directions, fit.directions, space)[0]

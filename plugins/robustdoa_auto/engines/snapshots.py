@@ -101,9 +101,11 @@ def solve(
         found = yield from find(Snapshots(request, apart))
     supported = found.fit.size
     found = yield from _filled(found, Snapshots(request, apart, long=long))
-    roles = result.roles(found.fit, supported, request)
     if redundancy > 1:
         found = yield from _carried(found, Snapshots(request, x))
+        weak = acceptance.too_weak(found.fit.worth(1 / redundancy), found.data, space)
+        supported = min(supported, found.fit.size - int(weak.sum()))
+    roles = result.roles(found.fit.worth(1 / redundancy), supported, request)
 
     data, fit, fine = found.data, found.fit, FINE._replace(steps=ROUGH.steps) if long else FINE
     essential = result.essential(fit, roles.wanted)

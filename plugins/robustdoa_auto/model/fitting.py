@@ -76,6 +76,11 @@ class Fit(NamedTuple):
         """The number of emitters."""
         return int(self.directions.shape[1])
 
+    def worth(self, snapshots: float) -> Fit:
+        """The same fit, if each of its snapshots stands for that many independent ones."""
+        weights = Weights(*(snapshots * part for part in self.weights))
+        return self._replace(weights=weights, snapshots=snapshots * self.snapshots)
+
     @property
     def coloured(self) -> bool:
         return bool(self.model.clutter_powers.any())

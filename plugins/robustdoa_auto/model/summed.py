@@ -16,7 +16,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
 from robustdoa_auto.model import emitters, fitting, signals, wavefronts
 from robustdoa_auto.model.emitters import Emitters, Whitening
-from robustdoa_auto.model.fitting import FINE, Fit, Weights
+from robustdoa_auto.model.fitting import FINE, Fit
 from robustdoa_auto.model.levels import FLOOR
 from robustdoa_auto.model.patterns import Mixture, Sums
 from robustdoa_auto.model.wavefronts import Regression
@@ -167,12 +167,11 @@ def as_fit(mixture: Mixture, steps: Index, sums: Sums, space: nx.SearchSpace) ->
         clutter_powers=np.zeros((1, len(noise))),
         weights=weights,
     )
-    (whitening, each), snapshots = fitting.weighed(x, model, space), sums.counts.sum(keepdims=True)
-    # A scatter does not show a signal's mean.
-    weighed = Weights(*(snapshots / x.shape[2] * part for part in each))
-    weighed = weighed._replace(amplitude=0 * each.amplitude)
-    converged = sources.step_length < FINE.angle**2
-    return Fit(model, whitening, weighed, snapshots, converged, steps, np.zeros(1))
+    whitening, each = fitting.weighed(x, model, space)
+    each = each._replace(amplitude=0 * each.amplitude)  # a scatter does not show a signal's mean
+    converged, length = sources.step_length < FINE.angle**2, np.array([x.shape[2]], float)
+    fit = Fit(model, whitening, each, length, converged, steps, np.zeros(1))
+    return fit.worth(sums.counts.sum() / x.shape[2])
 
 
 def mixture_of(fit: Fit) -> Mixture:

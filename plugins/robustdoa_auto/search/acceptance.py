@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from robustdoa import numerics as nx
-from robustdoa.typing import Mask
+from robustdoa.typing import Mask, Real
 from robustdoa_auto import thresholds as limits
 from robustdoa_auto.model.fitting import ROUGH, Fit
 from robustdoa_auto.model.wavefronts import gaps
@@ -63,7 +63,7 @@ def random_wavefront(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     errors, sent = fit.emitters.wavefronts.error_variances, fit.emitters.signals
     # [g, h]. A leak is on only while its source is.
     leaking = (limits.LEAK * sent.powers > sent.powers.T) & (2 * sent.duties > sent.duties.T)
-    found = (leaking & (4 * errors < errors.T)).any(axis=1)
+    found = np.asarray((leaking & (errors < errors.T / 4)).any(axis=1))
     for g in np.flatnonzero(found).tolist():
         found[g] = not (fit.constant[0, g] or _is_plane_beyond_chance(fit, g, space))
     return np.asarray(found)
@@ -123,6 +123,15 @@ def fades_with_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mas
     return np.asarray(absent & (limits.LEAK * sent.powers[0] * sent.duties[0] < clutter))
 
 
+def part_of_steady_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
+    """Clutter that does not fade is as Gaussian as a source. Only far more power shows one in it."""
+    variances = 1 / fit.noise.weights[0, -1]
+    if not fit.coloured or nx.typical(variances, 3 / 4) > 4 * nx.typical(variances, 1 / 4):
+        return np.zeros(fit.size, bool)
+    thick, ratio = _against_clutter(fit, space)
+    return np.asarray(thick & (ratio < 1 / limits.COPY) & (fit.emitters.signals.duties[0] == 1))
+
+
 def too_weak(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(fit.weights.evidence[0] < emitter_cost(fit.size - 1, space))
 
@@ -137,6 +146,7 @@ RULES: dict[str, Callable[[Fit, Statistics, nx.SearchSpace], Mask]] = {
     MOVES: moving_neighbour,
     "it does not stand out from the other impulses": like_impulses,
     "it fades whenever the clutter does": fades_with_clutter,
+    "it does not stand out from the steady clutter around it": part_of_steady_clutter,
     TOO_WEAK: too_weak,
 }
 """Each reason for dropping an emitter, with its test."""
@@ -169,12 +179,14 @@ def margin(fit: Fit, emitter: int, space: nx.SearchSpace) -> float:
         return float(
             on * (limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR)
         )
-    if fit.echoes[0, emitter]:
-        return 0.0  # it gains only what the steering errors had cost, however long the data
-    # Wavefronts that are imperfect also waver, by up to as much.
     stronger = weights.capacity[0] > weights.capacity[0, emitter]
-    if leak := space.array.sensors * (fronts.error_variances * weights.energy)[0, stronger].sum():
-        return float(min(leak, limits.MODEL_ERROR * on))
+    leak = (fronts.error_variances * weights.energy)[0, stronger].sum()
+    if fit.echoes[0, emitter]:
+        # Its amplitude and angles take over that many steering errors, which each cost this.
+        return float((1 + space.dims / 2) * np.log1p(leak))
+    if leak:
+        # Wavefronts that are imperfect also waver, by up to as much.
+        return float(min(space.array.sensors * leak, limits.MODEL_ERROR * on))
     # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
     clear = weights.evidence[0, emitter] > 2 * emitter_cost(fit.size - 1, space)
     return float(-ROUGH.score * snapshots * clear)
@@ -193,11 +205,16 @@ def buried(fit: Fit, space: nx.SearchSpace) -> Mask:
     """Which emitters have stronger clutter in their beam, or flicker in the thick of it."""
     if not fit.coloured:
         return np.zeros(fit.size, bool)
+    thick, ratio = _against_clutter(fit, space)
+    return np.asarray((ratio < 1) | (thick & (fit.emitters.signals.duties[0] < 1)))
+
+
+def _against_clutter(fit: Fit, space: nx.SearchSpace) -> tuple[Mask, Real]:
+    """Whether the clutter in each emitter's beam is above its mean, and the emitter's power over it."""
     sent, clutter = fit.emitters.signals, fit.model.clutter_powers[0]
     beams = nx.power(fit.noise.basis[0] @ space.steering(fit.directions[0]))
     around = clutter @ beams / beams.sum(axis=0)
-    received = sent.powers[0] * sent.duties[0] * space.array.sensors
-    return np.asarray((around > received) | ((around > clutter.mean()) & (sent.duties[0] < 1)))
+    return around > clutter.mean(), sent.powers[0] * sent.duties[0] * len(beams) / around
 
 
 def has_bursts(fit: Fit) -> bool:

@@ -43,7 +43,7 @@ def settle(
 ) -> Search[Settled]:
     """Grow by at most that many steps, then prune. A pruned fit has one more chance to grow.
 
-    Growth also ends when a few more emitters like the best one could not reach the score `to_beat`.
+    Growth also ends when a few more steps like the last could not reach the score `to_beat`.
     """
     space, now = data.request.problem.space, _judged(data, fit)
     # A weak emitter may only seem so while others are missing, so it stays for now.
@@ -52,16 +52,15 @@ def settle(
     inspection = yield from inspected(data, now.fit)
     for _ in range(2):
         while finished := steps > 0:
-            if penalised_score(now.fit, space) + 4 * inspection.candidates[0].gain[0] < to_beat:
-                break
             if not (grown := (yield from _grown(data, now, inspection))):
                 break
-            now, steps = grown, steps - 1
+            before, after = (penalised_score(one.fit, space) for one in (now, grown))
+            now, steps = grown, 0 if after + 3 * (after - before) < to_beat else steps - 1
             inspection = yield from inspected(data, now.fit)
-        before = now
+        grown = now
         while prune and (pruned := (yield from _pruned(data, now))):
             now = pruned
-        if now is before:
+        if now is grown:
             break
         inspection = yield from inspected(data, now.fit)
     return Settled(now.fit, inspection, finished)
