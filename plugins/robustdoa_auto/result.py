@@ -150,6 +150,16 @@ def report(
     )
 
 
+def overlaid(every: rd.Estimate, firsts: rd.Estimate) -> rd.Estimate:
+    """With its first emitters as another fit describes them."""
+    columns: dict[str, Any] = {
+        name: np.hstack([value, getattr(every, name)[:, value.shape[1] :]])
+        for name, value in vars(firsts).items()
+        if isinstance(value, np.ndarray)
+    }
+    return replace(every, **columns)
+
+
 def first(batch: rd.Estimate) -> rd.Estimate:
     """A batch of one without its batch axis."""
     parts = {name: v[0] for name, v in vars(batch).items() if isinstance(v, np.ndarray)}

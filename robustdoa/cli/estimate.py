@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from robustdoa.cli import flags, recording_flags, terminal
 from robustdoa.cli.flags import text
+from robustdoa.errors import InputError
 from robustdoa.notation import units
 
 
@@ -45,6 +46,9 @@ def estimate(
     truth: Annotated[
         str | None, text("DEGREES|FILE", "Score against these azimuths: 40/70, or compass:50/20.")
     ] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="Say what the method tried, and why it kept or dropped it.")
+    ] = False,
     plot: flags.Plot = None,
     format: Annotated[
         Literal["table", "json", "jsonl", "csv"], Option(help="What to print.")
@@ -72,13 +76,15 @@ def estimate(
             frame=frame,
             hop=hop,
             drop_invalid=drop_invalid,
-            details=bool(plot),
+            details=bool(plot) or explain,
         ),
         orientation=views.Orientation(angles, heading),
         sector=sector,
         truth=truth,
         covariance=covariance,
     )
+    if explain and (frame is not None or files == [Path("-")]):
+        raise InputError("--explain tells of one estimate. Give a file, and no --frame.")
     if plot:
         check_destination(plot, SUFFIXES)
     with terminal.working(plugin, debug) as output:
@@ -98,5 +104,12 @@ def estimate(
         print(*result.notes, sep="\n", file=sys.stderr)
         for part in records.csv_lines(result) if format == "csv" else records.json_lines(result):
             terminal.write(part)
+    if explain:
+        # Other formats are for programs, which must find nothing else on standard output.
+        print(
+            *tables.explanations(result),
+            sep="\n",
+            file=sys.stdout if format == "table" else sys.stderr,
+        )
     if plot:
         plots.plot_bearings(result, plot)

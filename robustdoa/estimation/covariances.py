@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from robustdoa.errors import InputError
 from robustdoa.estimation.batches import Attempt, OwnCount, run_each
-from robustdoa.estimation.misfit import covariance_misfit
+from robustdoa.estimation.misfit import covariance_misfit, subspace_misfit
 from robustdoa.estimation.plans import (
     Plan,
 )
@@ -77,6 +77,8 @@ class CovariancePlan:
             as_estimate(estimator.estimate_covariance(r.copy(), problem, snapshots)), 1, problem
         )
         misfit = np.array([covariance_misfit(r, snapshots, problem)])
+        whole = subspace_misfit(r, snapshots, found.directions[0], problem.sources, problem)
+        found = replace(found, subspace_misfit=np.maximum(misfit, whole))
         return replace(
             found, misfit=misfit, noise={**found.noise, "sensor_weights": 1.0 * live[None]}
         )

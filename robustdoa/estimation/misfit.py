@@ -176,6 +176,8 @@ def subspace_misfit(
     Uneven gains move no bearing, so the scatter is tried with its diagonal evened too.
     """
     roots, least = np.sqrt(scatter.diagonal().real + 1e-200), 1.0
+    if 10 * roots.min() < np.median(roots):
+        return 0.0  # a dead channel has a warning of its own
     hidden = len(scatter) / max(len(scatter) - count - problem.space.dims / 2, 1)
     outside = complement(problem.space.steering(known[np.isfinite(known[:, 0])]))
     for matrix in (scatter, scatter / np.outer(roots, roots)):

@@ -63,7 +63,7 @@ class Estimate:
     duties: Real | None = None
     """(..., sources): the share of the snapshots in which the source is on."""
     kinds: Tensor | None = None
-    """(..., sources): "source", "echo" or "dc-offset"."""
+    """(..., sources): "source", "echo", "spread" or "dc-offset"."""
     left_out: Estimate | None = None
     """The emitters that were found beyond those asked for, the most important first."""
     misfit: Real | None = None
@@ -193,8 +193,12 @@ _ABSENT = Estimate(None)  # type: ignore[arg-type]
 
 def _combine(parts: Sequence[Estimate], join: Callable[[list[Any]], Tensor]) -> Estimate:
     joined: dict[str, Any] = {}
+    any_source = any(part is not _ABSENT and part.azimuths.size for part in parts)
     for name in (f.name for f in fields(Estimate)):
         values = [getattr(part, name) for part in parts]
+        if name in PER_SOURCE[2:] and any_source:
+            # An answer of no sources has every field, which says nothing of the other parts'.
+            values = [value if value is not None and value.shape[-1] else None for value in values]
         first = next((value for value in values if value is not None), None)
         if isinstance(first, Spectrum):
             joined[name] = replace(first, power=join([v and v.power for v in values]))

@@ -69,6 +69,12 @@ def solve(
     repeats = np.full(fit.size, fit.snapshots[0] / data.x.shape[2])
     repeats[:sampled] *= data.sums.certainty
     every, closer = (yield from result.described(data.x, fit, repeats, scale, space)), None
+    if fit.size > supported.size and supported.emitters.wavefronts.error_variances.any():
+        # A spare emitter takes up the others' steering errors, and must not move them.
+        own = yield from result.described(
+            data.x, supported, repeats[: supported.size], scale, space
+        )
+        every = result.overlaid(every, own)
     if (roles.wanted < sampled).all() and (
         kept := result.essential(found.fit, roles.wanted)
     ) is not None:

@@ -128,7 +128,8 @@ def find(plain: Snapshots) -> Search[Outcome]:
     """The better noise model, with as many emitters as it supports."""
     request, space = plain.request, plain.request.problem.space
     asked, most = replace(request.problem, sources=max(request.wanted, 1)), space.array.sensors
-    start = yield from plain.fit((yield from call(nx.robust_start, plain.x, asked)))
+    first = yield from call(nx.robust_start, plain.x, asked)
+    start = yield from plain.fit(first)
     request.note("Started in uncorrelated noise from {}.", start.directions)
     settled = yield from greedy.settle(plain, start, FIRST_STEPS)
     rival = None
@@ -136,7 +137,7 @@ def find(plain: Snapshots) -> Search[Outcome]:
     if acceptance.MOVES not in request.objections and noise_choice.may_hide_clutter(
         settled, plain.long
     ):
-        rival = yield from _in_clutter(plain, settled.fit)
+        rival = yield from _in_clutter(plain, settled.fit, first)
     fit = settled.fit
     if rival is None:
         if not settled.finished:
@@ -171,12 +172,17 @@ def _compared(
     return lead, noise_choice.objection(coloured, fit, space)
 
 
-def _in_clutter(plain: Snapshots, fit: Fit) -> Search[tuple[Snapshots, Fit] | None]:
+def _in_clutter(plain: Snapshots, fit: Fit, first: Vectors) -> Search[tuple[Snapshots, Fit] | None]:
     """The emitters that the clutter model supports, or None if its clutter is white."""
     request, space = plain.request, plain.request.problem.space
     data = yield from plain.in_clutter(fit)
     likeliest = noise_choice.least_like_clutter(fit, request.wanted, space)
     other = yield from data.fit(fit.directions[:, likeliest])
+    if request.wanted > 1 and fit.emitters.wavefronts.error_variances.any():
+        # Of two coherent sources, the impulsive fit may have bent one to take up the colour.
+        other = max(
+            other, (yield from data.fit(first)), key=lambda one: penalised_score(one, space)
+        )
     if noise_choice.is_white(other):
         request.note("Tried the clutter model, and found the noise white.")
         return None

@@ -34,7 +34,7 @@ class Scatters:
 
     def fit(self, directions: Vectors) -> Search[Fit]:
         space, count = self.request.problem.space, directions.shape[1]
-        near = gaps(directions[:, -1:], directions, space)[:, 0] < 1
+        near = gaps(directions[:, -1:], directions, space).reshape(1, -1) < 1
         if near.sum() > 1:
             # One emitter stood for two. Both must move.
             scatter = self.sums.scatters.sum(axis=0)[None]

@@ -49,8 +49,41 @@ def update(
     overlap = sums.activity.overlap * ~leaking(emitters.wavefronts, emitters.signals)
     step = wavefronts.step(emitters.wavefronts, sums.regression, overlap, basis, space)
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
+    if (coherence := _coherence(sent)).any():
+        columns = (
+            basis @ fronts.columns(space) for fronts in (emitters.wavefronts, step.wavefronts)
+        )
+        sent = _remixed(sent, coherence, sums, *columns)
     gain = signals.log_prior_gain(emitters.signals, sums.activity) - step.penalty
     return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), gain
+
+
+def _coherence(sent: Signals) -> Real:
+    """Each signal's largest |C|^2 with another, or 0 if that is under a half: (n, G)."""
+    largest = (nx.power(sent.correlation) - np.eye(sent.powers.shape[1])).max(axis=2, initial=0)
+    return np.where(largest > 0.5, largest, 0)
+
+
+def _remixed(
+    sent: Signals, coherence: Real, sums: EmitterSums, old: Complex, new: Complex
+) -> Signals:
+    """Coherent signals after a step of parameter-expanded EM, given B before and after its step.
+
+    Their prior locks their ratio, so plain EM could not follow the wavefronts, and the mismatch
+    would pass for steering errors. With H = sum E[s s^H] and each sensor's weight w, the
+    unconstrained wavefronts are B + score H^-1 / w. Fitted by the new B M, they make H' = M H M^H.
+    """
+    (score, grams), moment = sums.regression, sums.moment
+    weights = (np.einsum("nggl->nl", grams).real / nx.trace(moment)[:, None] + 1e-200)[..., None]
+    target = weights * old + np.linalg.solve(moment.mT, score.mT).mT
+    gram = nx.loaded(nx.adjoint(new) @ (weights * new), 1e-9)
+    mixing = np.linalg.solve(gram, nx.adjoint(new) @ target)
+    remixed = mixing @ moment @ nx.adjoint(mixing)
+    growth = (nx.diagonal(remixed).real / nx.diagonal(moment).real).clip(0.5, 2) ** coherence
+    correlation = nx.choose(coherence.any(axis=1), signals.normalised(remixed), sent.correlation)
+    return Signals(
+        sent.powers * growth, sent.duties, correlation, sent.variances * growth[..., None]
+    )
 
 
 def begin(x: Complex, directions: Vectors, space: nx.SearchSpace) -> tuple[Emitters, Real]:

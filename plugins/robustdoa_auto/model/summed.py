@@ -47,7 +47,9 @@ def begin(
     ones, angles = np.ones((1, count)), np.eye(space.dims * count)[None]
     sent = signals.Signals(mixture.noise.mean() * ones, ones, np.eye(count)[None] + 0j, ones)
     sources = Emitters(wavefronts.plane(directions, sensors), sent, angles, 0 * ones, np.ones(1))
-    return _with_signals(mixture._replace(emitters=sources, on=on), sums, space)
+    # A missing emitter makes the sensors seem uneven, which would then hide it.
+    noise = _evened(mixture.noise, np.log(UNEVEN))
+    return _with_signals(mixture._replace(emitters=sources, on=on, noise=noise), sums, space)
 
 
 def maximise(

@@ -101,6 +101,8 @@ def _widening(fit: Fit, space: nx.SearchSpace) -> Real:
     phase_dof = gain_dof - space.dims
     weight = PHASE_WEIGHT if phase_dof > 0 else 0.0
     pooled = weight * phase / max(phase_dof, 1) + (1 - weight) * gain / gain_dof
+    if phase_dof > 0:
+        pooled = np.maximum(pooled, phase / phase_dof)  # true gains are no proof of true phases
     dof = 1 / (weight**2 / max(phase_dof, 1) + (1 - weight) ** 2 / gain_dof)
     even = (gain + phase) / (gain_dof + max(phase_dof, 0)) + 1e-200
     return np.asarray(np.maximum(outer, 1) * pooled / even * (stdtrit(dof, 0.975) / 1.96) ** 2)

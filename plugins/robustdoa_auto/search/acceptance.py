@@ -124,7 +124,7 @@ def fades_with_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mas
 
 
 def part_of_steady_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """Clutter that does not fade is as Gaussian as a source. Only far more power shows one in it."""
+    """Clutter that does not fade is as Gaussian as a source, which only its power can show."""
     variances = 1 / fit.noise.weights[0, -1]
     if not fit.coloured or nx.typical(variances, 3 / 4) > 4 * nx.typical(variances, 1 / 4):
         return np.zeros(fit.size, bool)
@@ -210,7 +210,7 @@ def buried(fit: Fit, space: nx.SearchSpace) -> Mask:
 
 
 def _against_clutter(fit: Fit, space: nx.SearchSpace) -> tuple[Mask, Real]:
-    """Whether the clutter in each emitter's beam is above its mean, and the emitter's power over it."""
+    """Whether the clutter in each emitter's beam is above its mean, and their ratio of powers."""
     sent, clutter = fit.emitters.signals, fit.model.clutter_powers[0]
     beams = nx.power(fit.noise.basis[0] @ space.steering(fit.directions[0]))
     around = clutter @ beams / beams.sum(axis=0)

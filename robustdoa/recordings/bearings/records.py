@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
-from robustdoa.model.results import map_arrays
+from robustdoa.model.results import Estimate, map_arrays
 from robustdoa.recordings.bearings.results import (
     COLUMNS,
     LATER_COLUMNS,
@@ -38,7 +38,7 @@ def json_lines(bearings: Bearings) -> Iterator[str]:
         found = map_arrays(found, itemgetter(frame)) if bearings.clock else found
         line: Record = {"method": method} | {name: values[frame] for name, values in fields.items()}
         line |= {bearings.clock[0]: bearings.clock[1][frame]} if bearings.clock else {}
-        line |= {} if found.misfit is None else {"misfit": found.misfit}
+        line |= _misfits(found)
         line |= {} if found.left_out is None else {"left_out": bearings.left_out(found)}
         yield json.dumps(plain(line), allow_nan=False) + "\n"
 
@@ -69,13 +69,17 @@ def csv_lines(
             yield to_csv([dict(zip(headers, row, strict=True)) for row in rows], header=False)
 
 
+def _misfits(found: Estimate) -> Record:
+    both = {"misfit": found.misfit, "subspace_misfit": found.subspace_misfit}
+    return {name: value for name, value in both.items() if value is not None}
+
+
 def _result(bearings: Bearings, method: str) -> Record:
     found, fields = bearings.found[method], bearings.fields(method)
     result: dict[str, Any] = {"method": method}
     result |= fields if bearings.clock else {name: values[0] for name, values in fields.items()}
     result |= {} if bearings.clock else noise_summary(found)
-    if found.misfit is not None:
-        result["misfit"] = found.misfit
+    result |= _misfits(found)
     if found.left_out is not None:
         frames = range(len(found.azimuths)) if bearings.clock else ()
         each = [bearings.left_out(map_arrays(found, itemgetter(frame))) for frame in frames]

@@ -84,8 +84,19 @@ def _remarks(bearings: Bearings) -> Iterator[str]:
             yield f"{method}: RMSE {number(bearings.rmse(found))} against the truth."
 
 
+def explanations(bearings: Bearings) -> Iterator[str]:
+    """Each method's decisions, one a line."""
+    for method, found in bearings.found.items():
+        if bearings.clock or "decisions" not in found.trace:
+            yield f"{method} keeps no record of its decisions on such data."
+            continue
+        yield f"How {method} decided (directions are azimuths):"
+        yield from (f"  {decision}" for decision in found.trace["decisions"].ravel() if decision)
+
+
 def _in_words(bearings: Bearings, emitter: Record) -> str:
-    kind = {"echo": "an echo", "dc-offset": "a DC offset"}.get(str(emitter.get("kind")), "a source")
+    kinds = {"echo": "an echo", "dc-offset": "a DC offset", "spread": "part of a spread source"}
+    kind = kinds.get(str(emitter.get("kind")), "a source")
     place = f" at {emitter.get(f'{bearings.view.name}_deg', emitter['doa_deg']):.1f}"
     if "elevation_deg" in emitter:
         place += f", elevation {emitter['elevation_deg']:.1f}"
