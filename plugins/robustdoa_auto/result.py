@@ -18,6 +18,7 @@ from robustdoa_auto.model.fitting import Fit
 from robustdoa_auto.model.noise.impulsive import Impulsive
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.scheduling import Search, call
+from robustdoa_auto.search.acceptance import in_steady_clutter
 from robustdoa_auto.search.statistics import Request
 from robustdoa_auto.thresholds import LOUD, PHASE_MATCH, RAYLEIGH, SPREAD_GAP
 
@@ -66,17 +67,24 @@ def kinds(fit: Fit, space: nx.SearchSpace) -> list[str]:
 
 
 def _patches(fit: Fit, sources: Mask, space: nx.SearchSpace) -> list[Index]:
-    """Tight chains of three or more steady sources, each from its middle outward."""
+    """Steady sources that make up one spread emitter, each set from its middle outward.
+
+    They are a tight chain of three or more, or they lie in the thick of steady clutter.
+    """
     sources = sources & (fit.emitters.signals.duties[0] == 1)
-    if sources.sum() < 3:
+    if sources.sum() < 2:
         return []
-    distances = gaps(fit.directions, fit.directions, space)[0]
-    close = (distances < RAYLEIGH) & sources & sources[:, None]
-    chains = [
-        np.flatnonzero(row) for row in np.unique(np.linalg.matrix_power(close, fit.size), axis=0)
-    ]
-    rows = [(chain, np.sort(distances[np.ix_(chain, chain)])) for chain in chains if len(chain) > 2]
-    return [c[d.sum(axis=1).argsort()] for c, d in rows if d[:, 1].mean() < SPREAD_GAP]
+    distances, inside = (
+        gaps(fit.directions, fit.directions, space)[0],
+        in_steady_clutter(fit, space),
+    )
+    close = ((distances < RAYLEIGH) | (inside & inside[:, None])) & sources & sources[:, None]
+    patches = []
+    for chain in map(np.flatnonzero, np.unique(np.linalg.matrix_power(close, fit.size), axis=0)):
+        apart = np.sort(distances[np.ix_(chain, chain)])
+        if inside[chain].sum() > 1 or (len(chain) > 2 and apart[:, 1].mean() < SPREAD_GAP):
+            patches.append(chain[apart.sum(axis=1).argsort()])
+    return patches
 
 
 def essential(fit: Fit, wanted: Index) -> Index | None:
@@ -95,7 +103,8 @@ def essential(fit: Fit, wanted: Index) -> Index | None:
     others = np.setdiff1d(np.flatnonzero(powers + 2 * coherence.max(axis=0) >= harmless), wanted)
     # Slightly uneven noise is interference too, of about the noise's own power.
     uneven = (model.sensor_scales != 1).any() and model.noise_power[0] < harmless
-    simpler = fit.coloured or uneven or len(wanted) + len(others) < fit.size
+    # Without the clutter, the lesser of two coherent sources would be bent to take up its colour.
+    simpler = (fit.coloured and not fit.coherent) or uneven or len(wanted) + len(others) < fit.size
     if simpler and model.clutter_powers[0, -1] < harmless:
         return np.concatenate([wanted, others])
     return None

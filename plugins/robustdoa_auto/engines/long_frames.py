@@ -20,6 +20,7 @@ from robustdoa_auto.engines.snapshots import Outcome, Snapshots
 from robustdoa_auto.engines.sums import Scatters
 from robustdoa_auto.model import levels, summed
 from robustdoa_auto.model.patterns import Mixture, Separation, Sums, gaussian_sums
+from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.scheduling import Search
 from robustdoa_auto.search import greedy, pulses
 from robustdoa_auto.search.acceptance import emitter_cost
@@ -69,7 +70,8 @@ def solve(
     repeats = np.full(fit.size, fit.snapshots[0] / data.x.shape[2])
     repeats[:sampled] *= data.sums.certainty
     every, closer = (yield from result.described(data.x, fit, repeats, scale, space)), None
-    if fit.size > supported.size and supported.emitters.wavefronts.error_variances.any():
+    spares = gaps(fit.directions[:, supported.size :], supported.directions, space)
+    if spares.size and spares.min() > 1 and supported.emitters.wavefronts.error_variances.any():
         # A spare emitter takes up the others' steering errors, and must not move them.
         own = yield from result.described(
             data.x, supported, repeats[: supported.size], scale, space

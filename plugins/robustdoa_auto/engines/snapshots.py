@@ -235,7 +235,7 @@ def _filled(found: Outcome, plain: Snapshots) -> Search[Outcome]:
         start = yield from plain.fit(start.directions)
     if acceptance.at_worst_weak(start, plain):
         # The start sought all the sources at once, so it finds those that only fit together.
-        likelier = start.model.score > fit.model.score - emitter_cost(0, space) / 2
+        likelier = start.model.score > fit.model.score - start.coherent * emitter_cost(0, space) / 2
         if (likelier and not fit.coloured) or not acceptance.at_worst_weak(fit, data):
             plain.request.note("Went back to the start, {}, as the better guess.", start.directions)
             data, fit = plain, start

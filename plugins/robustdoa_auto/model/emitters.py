@@ -49,7 +49,7 @@ def update(
     overlap = sums.activity.overlap * ~leaking(emitters.wavefronts, emitters.signals)
     step = wavefronts.step(emitters.wavefronts, sums.regression, overlap, basis, space)
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
-    if (coherence := _coherence(sent)).any():
+    if (coherence := coherences(sent)).any():
         columns = (
             basis @ fronts.columns(space) for fronts in (emitters.wavefronts, step.wavefronts)
         )
@@ -58,7 +58,7 @@ def update(
     return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), gain
 
 
-def _coherence(sent: Signals) -> Real:
+def coherences(sent: Signals) -> Real:
     """Each signal's largest |C|^2 with another, or 0 if that is under a half: (n, G)."""
     largest = (nx.power(sent.correlation) - np.eye(sent.powers.shape[1])).max(axis=2, initial=0)
     return np.where(largest > 0.5, largest, 0)
@@ -80,7 +80,9 @@ def _remixed(
     mixing = np.linalg.solve(gram, nx.adjoint(new) @ target)
     remixed = mixing @ moment @ nx.adjoint(mixing)
     growth = (nx.diagonal(remixed).real / nx.diagonal(moment).real).clip(0.5, 2) ** coherence
-    correlation = nx.choose(coherence.any(axis=1), signals.normalised(remixed), sent.correlation)
+    correlation = np.where(
+        coherence.max(axis=1)[:, None, None] > 0, signals.normalised(remixed), sent.correlation
+    )
     return Signals(
         sent.powers * growth, sent.duties, correlation, sent.variances * growth[..., None]
     )

@@ -98,6 +98,10 @@ class Fit(NamedTuple):
         return np.asarray(nx.power(sums.amplitude) > share * sums.energy * sums.precision)
 
     @property
+    def coherent(self) -> bool:
+        return bool(emitters.coherences(self.emitters.signals).any())
+
+    @property
     def copies(self) -> Mask:
         """[g, h]: whether g's signal is mostly a weaker copy of h's, (n, G, G)."""
         sent = self.emitters.signals

@@ -42,14 +42,14 @@ class Summed(NamedTuple):
 def begin(
     mixture: Mixture, sums: Sums, directions: Vectors, on: Mask, space: nx.SearchSpace
 ) -> Mixture:
-    """The mixture's noise with plane waves from these directions, on in the patterns `on`."""
+    """A first fit in the mixture's noise, from plane waves that are on in the patterns `on`."""
     count, sensors = directions.shape[1], len(mixture.noise)
     ones, angles = np.ones((1, count)), np.eye(space.dims * count)[None]
     sent = signals.Signals(mixture.noise.mean() * ones, ones, np.eye(count)[None] + 0j, ones)
     sources = Emitters(wavefronts.plane(directions, sensors), sent, angles, 0 * ones, np.ones(1))
-    # A missing emitter makes the sensors seem uneven, which would then hide it.
-    noise = _evened(mixture.noise, np.log(UNEVEN))
-    return _with_signals(mixture._replace(emitters=sources, on=on, noise=noise), sums, space)
+    start = _with_signals(mixture._replace(emitters=sources, on=on), sums, space)
+    # A faint emitter makes the sensors seem uneven, which would then hide it.
+    return maximise(start, sums, space, UNEVEN)[0]
 
 
 def maximise(

@@ -123,15 +123,6 @@ def fades_with_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mas
     return np.asarray(absent & (limits.LEAK * sent.powers[0] * sent.duties[0] < clutter))
 
 
-def part_of_steady_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """Clutter that does not fade is as Gaussian as a source, which only its power can show."""
-    variances = 1 / fit.noise.weights[0, -1]
-    if not fit.coloured or nx.typical(variances, 3 / 4) > 4 * nx.typical(variances, 1 / 4):
-        return np.zeros(fit.size, bool)
-    thick, ratio = _against_clutter(fit, space)
-    return np.asarray(thick & (ratio < 1 / limits.COPY) & (fit.emitters.signals.duties[0] == 1))
-
-
 def too_weak(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(fit.weights.evidence[0] < emitter_cost(fit.size - 1, space))
 
@@ -146,7 +137,6 @@ RULES: dict[str, Callable[[Fit, Statistics, nx.SearchSpace], Mask]] = {
     MOVES: moving_neighbour,
     "it does not stand out from the other impulses": like_impulses,
     "it fades whenever the clutter does": fades_with_clutter,
-    "it does not stand out from the steady clutter around it": part_of_steady_clutter,
     TOO_WEAK: too_weak,
 }
 """Each reason for dropping an emitter, with its test."""
@@ -175,15 +165,15 @@ def margin(fit: Fit, emitter: int, space: nx.SearchSpace) -> float:
     """What the emitter could gain from the model's own errors. It is negative if they hide gain."""
     snapshots, weights, fronts = fit.snapshots[0], fit.weights, fit.emitters.wavefronts
     on = snapshots * fit.emitters.signals.duties[0, emitter]
-    if fit.coloured:
-        return float(
-            on * (limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR)
-        )
     stronger = weights.capacity[0] > weights.capacity[0, emitter]
     leak = (fronts.error_variances * weights.energy)[0, stronger].sum()
     if fit.echoes[0, emitter]:
         # Its amplitude and angles take over that many steering errors, which each cost this.
         return float((1 + space.dims / 2) * np.log1p(leak))
+    if fit.coloured:
+        return float(
+            on * (limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR)
+        )
     if leak:
         # Wavefronts that are imperfect also waver, by up to as much.
         return float(min(space.array.sensors * leak, limits.MODEL_ERROR * on))
@@ -207,6 +197,15 @@ def buried(fit: Fit, space: nx.SearchSpace) -> Mask:
         return np.zeros(fit.size, bool)
     thick, ratio = _against_clutter(fit, space)
     return np.asarray((ratio < 1) | (thick & (fit.emitters.signals.duties[0] < 1)))
+
+
+def in_steady_clutter(fit: Fit, space: nx.SearchSpace) -> Mask:
+    """Clutter that does not fade is as Gaussian as a source, which only its power can show."""
+    variances = 1 / fit.noise.weights[0, -1]
+    if not fit.coloured or nx.typical(variances, 3 / 4) > 4 * nx.typical(variances, 1 / 4):
+        return np.zeros(fit.size, bool)
+    thick, ratio = _against_clutter(fit, space)
+    return np.asarray(thick & (ratio < 1 / limits.COPY))
 
 
 def _against_clutter(fit: Fit, space: nx.SearchSpace) -> tuple[Mask, Real]:
