@@ -53,6 +53,8 @@ LEAK = 0.03
 """The most power that a receiver's linear flaws leak: that of phases which waver by 10 degrees."""
 COPY = 1 / 4
 """An echo has under half its source's amplitude. So has a harmonic: a limiter's largest has 1/3."""
+COHERENT = 0.9
+"""Signals that correlate this well differ by no more than clutter can make them."""
 PHASE_MATCH = 0.8
 """exp(-phi^2) for phase errors phi of 27 degrees RMS. A wavefront that is worse is no emitter's."""
 POINT_SHARE = 0.9

@@ -152,6 +152,12 @@ def find(plain: Snapshots) -> Search[Outcome]:
         fit = (yield from greedy.settle(plain, fit, most, to_beat)).fit
         if fit is not settled.fit:
             lead, reason = yield from _compared(plain, fit, data, coloured)
+    if reason and lead > 0 and coloured.size > fit.size:
+        request.note("Took the clutter fit's emitters, {}, as a new start.", coloured.directions)
+        other = (
+            yield from greedy.settle(plain, (yield from plain.fit(coloured.directions)), most)
+        ).fit
+        fit = max(fit, other, key=lambda one: penalised_score(one, space))
     if reason:
         request.note(
             f"Set the clutter model aside ({lead:+.0f}), as {reason}. Kept {{}}.", fit.directions
@@ -168,8 +174,8 @@ def _compared(
     space = plain.request.problem.space
     if (data.x != plain.x).any():
         fit = yield from replace(plain, x=data.x).fit(fit.directions)
-    lead = penalised_score(coloured, space) - penalised_score(fit, space)
-    return lead, noise_choice.objection(coloured, fit, space)
+    lead = noise_choice.lead(coloured, fit, plain.request.wanted, space)
+    return lead, noise_choice.objection(coloured, fit, lead, space)
 
 
 def _in_clutter(plain: Snapshots, fit: Fit, first: Vectors) -> Search[tuple[Snapshots, Fit] | None]:

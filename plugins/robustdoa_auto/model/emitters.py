@@ -13,6 +13,7 @@ from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.levels import FLOOR
 from robustdoa_auto.model.signals import Activity, Signals
 from robustdoa_auto.model.wavefronts import Regression, Wavefronts
+from robustdoa_auto.thresholds import COHERENT
 
 
 class Emitters(NamedTuple):
@@ -47,7 +48,9 @@ def update(
 ) -> tuple[Emitters, Real]:
     """The M-step, and what the emitters' priors add to the log-evidence."""
     overlap = sums.activity.overlap * ~leaking(emitters.wavefronts, emitters.signals)
-    step = wavefronts.step(emitters.wavefronts, sums.regression, overlap, basis, space)
+    step = wavefronts.step(
+        emitters.wavefronts, _in_common(emitters, sums.regression), overlap, basis, space
+    )
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
     if (coherence := coherences(sent)).any():
         columns = (
@@ -62,6 +65,26 @@ def coherences(sent: Signals) -> Real:
     """Each signal's largest |C|^2 with another, or 0 if that is under a half: (n, G)."""
     largest = (nx.power(sent.correlation) - np.eye(sent.powers.shape[1])).max(axis=2, initial=0)
     return np.where(largest > 0.5, largest, 0)
+
+
+def _in_common(emitters: Emitters, sums: Regression) -> Regression:
+    """The regression on what coherent signals have in common, where there are steering errors.
+
+    Those errors cap what the common signal says. The small differences between the signals would
+    then outweigh it, though they are mostly the noise's colour.
+    """
+    sent, imperfect = (
+        emitters.signals,
+        emitters.wavefronts.error_variances.max(axis=1, initial=0) > 0,
+    )
+    if not (imperfect[:, None] * coherences(sent)).any():
+        return sums
+    values, vectors = np.linalg.eigh(sent.correlation)
+    roots = np.sqrt(sent.powers * sent.duties)
+    kept = nx.compose(vectors, 1.0 * ((values > 1 - COHERENT) | ~imperfect[:, None]))
+    kept *= roots[:, :, None] / roots[:, None]
+    grams = np.einsum("ngi,nijl,nhj->nghl", kept, sums.signal_grams, kept.conj())
+    return Regression(sums.score_matrix @ nx.adjoint(kept), grams)
 
 
 def _remixed(

@@ -35,7 +35,8 @@ class Signals:
         self.noise = (
             energy @ self.weights * nx.power(self.inverse).sum(axis=1) / (len(x) - fit.size)
         )
-        self.independent = min(len(self.places), fit.snapshots[0]) * sent.duties[0]
+        self.independent = min(len(self.places), fit.snapshots[0])
+        self.independent *= sent.duties[0, self.powers.argmax()]
 
     def leaks(self, g: int, plane: bool) -> bool:
         """Whether the leaks of stronger emitters explain most of emitter g's signal.
@@ -60,9 +61,7 @@ class Signals:
         )
         # An echo's own wavering explains all that it has of its own, but little of the whole.
         mostly = own - left > max(own - self.noise[g], COPY * total) / 2
-        return bool(
-            mostly and self._is_significant(g, own / left, len(np.vstack([copies, *terms])))
-        )
+        return bool(mostly and self._is_significant(own / left, len(np.vstack([copies, *terms]))))
 
     def moves(self, g: int, beside: Mask) -> bool:
         """Whether g and its neighbours are one signal, whose share in g changes smoothly."""
@@ -72,11 +71,12 @@ class Signals:
             self._left(g, whole, self.time * whole, self.time**2 * whole),
         )
         wholly = left < 2 * self.noise[g] + MODEL_ERROR * own
-        return bool(wholly and 2 * left < own and self._is_significant(g, own / left, 3))
+        changes = 2 * own > max(4 * left, COPY * self._left(g, whole[:0]))
+        return bool(wholly and changes and self._is_significant(own / left, 3))
 
-    def _is_significant(self, g: int, ratio: float, terms: int) -> bool:
+    def _is_significant(self, ratio: float, terms: int) -> bool:
         """Each term gains about 1 by chance."""
-        return bool((self.independent[g] - terms) * np.log(ratio) > terms + 2 * EMITTER_EVIDENCE)
+        return bool((self.independent - terms) * np.log(ratio) > terms + 2 * EMITTER_EVIDENCE)
 
     def _slopes(self) -> Complex:
         """Minus dx/dt, by the first terms of the series for a band-limited signal: (L, N)."""

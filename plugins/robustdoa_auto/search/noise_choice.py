@@ -49,19 +49,26 @@ def is_white(coloured: Fit) -> bool:
     return bool(_clutter(coloured).colour_evidence[0] < MODEL_ERROR)
 
 
-def objection(coloured: Fit, plain: Fit, space: nx.SearchSpace) -> str:
+def lead(coloured: Fit, plain: Fit, wanted: int, space: nx.SearchSpace) -> float:
+    """The clutter fit's penalised score over the impulsive fit's, less what a tie is worth.
+
+    Neither model is true of real data, so within their errors the one with fewer emitters wins,
+    unless more were asked for. Else the patch, which was sought like an emitter, costs as much.
+    """
+    error, fewer = MODEL_ERROR * plain.snapshots[0], plain.size - max(coloured.size, wanted)
+    tie = -fewer * error if fewer > 0 else error + emitter_cost(0, space)
+    return float(penalised_score(coloured, space) - penalised_score(plain, space) - tie)
+
+
+def objection(coloured: Fit, plain: Fit, lead: float, space: nx.SearchSpace) -> str:
     """Why the impulsive fit is to be kept, or "" if the clutter fit wins."""
-    model, snapshots = _clutter(coloured), plain.snapshots[0]
-    margin, fewer = MODEL_ERROR * snapshots, coloured.size < plain.size
+    model, fewer = _clutter(coloured), coloured.size < plain.size
     if fewer and model.is_narrow[0]:
         return "its clutter is as narrow as an emitter"
-    if not fewer and snapshots * model.colour_evidence[0] < space.array.sensors**2 / 2 + margin:
+    colour = plain.snapshots[0] * (model.colour_evidence[0] - MODEL_ERROR)
+    if not fewer and colour < space.array.sensors**2 / 2:
         return "its clutter is nearly white"
-    # The patch was sought like an emitter, and costs as much.
-    cost = emitter_cost(0, space) + margin * (not fewer)
-    if penalised_score(coloured, space) < penalised_score(plain, space) + cost:
-        return "it explains the data no better"
-    return ""
+    return "it explains the data no better" if lead < 0 else ""
 
 
 def _clutter(fit: Fit) -> Clutter:
