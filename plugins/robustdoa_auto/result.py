@@ -36,14 +36,17 @@ class Roles(NamedTuple):
     """The emitters of each patch, the one that stands for it first."""
 
 
-def roles(fit: Fit, supported: int, request: Request, known: list[str] | None = None) -> Roles:
+def strongest(fit: Fit, count: int) -> Mask:
+    return np.asarray(np.argsort(np.argsort(-fit.weights.evidence[0])) < count)
+
+
+def roles(fit: Fit, support: Mask, request: Request, known: list[str] | None = None) -> Roles:
     """Sources come by sum_t ln(1 + SINR_t), and then the other kinds, which may be `known`.
 
     The logarithm puts a steady source ahead of a far louder one that is seldom on.
     """
     space = request.problem.space
     kind = np.array(kinds(fit, space) if known is None else known, f"U{len(OFFSET)}")
-    support = np.argsort(np.argsort(-fit.weights.evidence[0])) < supported
     patches = _patches(fit, support & (kind == SOURCE), space) if request.counting else []
     for patch in patches:
         request.note("Took {} for one spread emitter.", fit.directions[:, patch])

@@ -46,7 +46,7 @@ def solve(r: Complex, request: Request, snapshots: int) -> Search[rd.Estimate]:
     every = yield from result.described(data.x, fit, snapshots / len(r), scale**0.5, space)
     placed = rd.Estimate.toward(directions[None])
     every = replace(every, azimuths=placed.azimuths, elevations=placed.elevations, duties=None)
-    roles = result.roles(fit, supported, request)
+    roles = result.roles(fit, result.strongest(fit, supported), request)
     return result.first(result.report(every, None, roles, fit, request))
 
 

@@ -60,18 +60,15 @@ def solve(
     # The sums show neither a signal's mean nor its size in each snapshot. The sample does.
     capacity = Separation(mixture, 1.0, space).capacities(sample.x[0], sample.counts)[None]
     kinds = [*result.kinds(found.fit, space), *result.kinds(fit, space)[sampled:]]
-    roles = result.roles(
-        fit._replace(weights=fit.weights._replace(capacity=capacity)),
-        supported.size,
-        request,
-        kinds,
-    )
+    ranked = fit._replace(weights=fit.weights._replace(capacity=capacity))
+    roles = result.roles(ranked, np.arange(fit.size) < supported.size, request, kinds)
 
     repeats = np.full(fit.size, fit.snapshots[0] / data.x.shape[2])
     repeats[:sampled] *= data.sums.certainty
     every, closer = (yield from result.described(data.x, fit, repeats, scale, space)), None
     spares = gaps(fit.directions[:, supported.size :], supported.directions, space)
-    if spares.size and spares.min() > 1 and supported.emitters.wavefronts.error_variances.any():
+    imperfect = supported.emitters.wavefronts.error_variances.any()
+    if spares.size and imperfect and (spares.min() > 1 or fit.coherent):
         # A spare emitter takes up the others' steering errors, and must not move them.
         own = yield from result.described(
             data.x, supported, repeats[: supported.size], scale, space

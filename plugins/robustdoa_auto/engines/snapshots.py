@@ -105,7 +105,9 @@ def solve(
         found = yield from _carried(found, Snapshots(request, x))
         weak = acceptance.too_weak(found.fit.worth(1 / redundancy), found.data, space)
         supported = min(supported, found.fit.size - int(weak.sum()))
-    roles = result.roles(found.fit.worth(1 / redundancy), supported, request)
+    roles = result.roles(
+        found.fit.worth(1 / redundancy), result.strongest(found.fit, supported), request
+    )
 
     data, fit, fine = found.data, found.fit, FINE._replace(steps=ROUGH.steps) if long else FINE
     essential = result.essential(fit, roles.wanted)
@@ -192,14 +194,13 @@ def _in_clutter(plain: Snapshots, fit: Fit, first: Vectors) -> Search[tuple[Snap
     if noise_choice.is_white(other):
         request.note("Tried the clutter model, and found the noise white.")
         return None
-    if not (steady := other.emitters.signals.duties[0] == 1).all():
-        # Emitters that flicker with the clutter keep S from learning it, even one at a time.
-        bare = yield from data.fit(other.directions[:, steady])
+    lobes = (other.emitters.signals.duties[0] < 1) | acceptance.in_steady_clutter(other, space)
+    if lobes.any():
+        # Lobes keep S from learning the clutter, even if they are dropped one at a time.
+        bare = yield from data.fit(other.directions[:, ~lobes])
         other = (
             other
-            if all(
-                acceptance.needs(other, g, bare, space) for g in np.flatnonzero(~steady).tolist()
-            )
+            if all(acceptance.needs(other, g, bare, space) for g in np.flatnonzero(lobes).tolist())
             else bare
         )
     request.note("Started in clutter from {}.", other.directions)

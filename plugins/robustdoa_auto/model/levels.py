@@ -30,6 +30,17 @@ def probabilities(counts: Real) -> Real:
     return np.asarray(padded / padded.sum(axis=1, keepdims=True))
 
 
+def likeliest_counts(posterior: Real, prior: Real) -> Real:
+    """The levels' counts after further steps of EM in their probabilities alone, (items, levels).
+
+    Neighbouring levels are alike, so one step at a time would leave steady noise spread over many.
+    """
+    likelihoods, counts = posterior / prior[..., None], posterior.sum(axis=2, keepdims=True)
+    for _ in range(prior.shape[1]):
+        counts = counts * (likelihoods @ (1 / (counts.mT @ likelihoods)).mT)
+    return np.asarray(counts[..., 0])
+
+
 def quantile(levels: Real, prior: Real, share: float) -> Real:
     """Each item's level at that quantile of its probabilities, (items,)."""
     place = (prior.cumsum(axis=1) > share).argmax(axis=1)

@@ -13,6 +13,7 @@ import numpy as np
 from robustdoa import numerics as nx
 from robustdoa.typing import Mask, Real
 from robustdoa_auto import thresholds as limits
+from robustdoa_auto.model.emitters import leaking
 from robustdoa_auto.model.fitting import ROUGH, Fit
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.search import leaks, pulses
@@ -38,7 +39,10 @@ def unresolved(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     variances = np.abs(covariance.diagonal()).reshape(space.dims, fit.size).sum(axis=0)
     blur = (variances[:, None] + variances) / space.beam**2
     blur += np.maximum(np.minimum(errors[:, None], errors), data.steering_error)
-    needed = np.minimum(limits.RESOLVED * np.sqrt(blur), limits.RAYLEIGH)
+    # Time tells a loud pulse from a steadier neighbour, so their directions need only differ.
+    pulsed = leaking(fit.emitters.wavefronts, fit.emitters.signals)[0]
+    sigmas = np.where(pulsed | pulsed.T, 1, limits.RESOLVED)
+    needed = np.minimum(sigmas * np.sqrt(blur), limits.RAYLEIGH)
     close = gaps(fit.directions, fit.directions, space)[0] < needed
     return np.asarray((close & (evidence[:, None] < evidence)).any(axis=1))
 
@@ -62,8 +66,8 @@ def random_wavefront(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     """Far under another emitter, with far larger steering errors, and only as plane as chance."""
     errors, sent = fit.emitters.wavefronts.error_variances, fit.emitters.signals
     # [g, h]. A leak is on only while its source is.
-    leaking = (limits.LEAK * sent.powers > sent.powers.T) & (2 * sent.duties > sent.duties.T)
-    found = np.asarray((leaking & (errors < errors.T / 4)).any(axis=1))
+    fainter = (limits.LEAK * sent.powers > sent.powers.T) & (2 * sent.duties > sent.duties.T)
+    found = np.asarray((fainter & (errors < errors.T / 4)).any(axis=1))
     for g in np.flatnonzero(found).tolist():
         found[g] = not (fit.constant[0, g] or _is_plane_beyond_chance(fit, g, space))
     return np.asarray(found)
@@ -94,11 +98,11 @@ def moving_neighbour(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
 
 
 def like_impulses(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """An emitter that pauses must stand out from the other impulses by its direction alone.
+    """An emitter that is mostly off must stand out from the other impulses by its direction alone.
 
     A grid of levels is not the true tail law, and it could gain from the difference.
     """
-    found = fit.emitters.signals.duties[0] < 1
+    found = fit.emitters.signals.duties[0] < 1 / 2
     if not found.any() or not has_bursts(fit):
         return np.zeros(fit.size, bool)
     for g in np.flatnonzero(found).tolist():
@@ -167,16 +171,16 @@ def margin(fit: Fit, emitter: int, space: nx.SearchSpace) -> float:
     on = snapshots * fit.emitters.signals.duties[0, emitter]
     stronger = weights.capacity[0] > weights.capacity[0, emitter]
     leak = (fronts.error_variances * weights.energy)[0, stronger].sum()
+    # A copy's amplitude and angles take over that many steering errors, which each cost this.
+    taken_over = (1 + space.dims / 2) * np.log1p(leak) * fit.copies[0, emitter].any()
     if fit.echoes[0, emitter]:
-        # Its amplitude and angles take over that many steering errors, which each cost this.
-        return float((1 + space.dims / 2) * np.log1p(leak))
+        return float(taken_over)
     if fit.coloured:
-        return float(
-            on * (limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR)
-        )
+        rate = limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR
+        return float(taken_over + rate * on)
     if leak:
         # Wavefronts that are imperfect also waver, by up to as much.
-        return float(min(space.array.sensors * leak, limits.MODEL_ERROR * on))
+        return float(taken_over + min(space.array.sensors * leak, limits.MODEL_ERROR * on))
     # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
     clear = weights.evidence[0, emitter] > 2 * emitter_cost(fit.size - 1, space)
     return float(-ROUGH.score * snapshots * clear)

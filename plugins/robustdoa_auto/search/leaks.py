@@ -51,7 +51,7 @@ class Signals:
             self.time * self.values[wavering],
             self.inverse[wavering] @ self._slopes(),
             self.values[far_stronger].conj(),
-            copies * np.exp(-4j * np.angle(copies)),  # a hard limiter's first harmonic
+            self.inverse[[g]] @ np.sign(wave.view(float)).view(complex),  # one bit
             self.inverse[[g]] @ (wave - clipped),
         ]
         total, own, left = (

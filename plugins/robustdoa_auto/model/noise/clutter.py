@@ -93,7 +93,7 @@ class Clutter(NamedTuple):
             eigenvalues=np.maximum(eigenvalues, 1e-12 * eigenvalues[:, -1:]),
             eigenvectors=self.eigenvectors @ turn,
             target=target,
-            prior=levels.probabilities(sums.counts),
+            prior=levels.probabilities(sums.likeliest_counts),
         )
 
     def whitening(self, x: Complex, space: nx.SearchSpace) -> Whitening:
@@ -111,6 +111,7 @@ class _Sums(NamedTuple):
     emitters: EmitterSums
     log_likelihood: Real
     counts: Real
+    likeliest_counts: Real
     residual_energy: Real
     """sum_t E|u|^2."""
     texture_scatter: Complex
@@ -239,6 +240,7 @@ def _expect(y: Complex, columns: Complex, fit: Clutter, block: slice, variances:
         EmitterSums(regression, activity, (grams + covariances).sum(axis=1)),
         log_likelihood=evidence.sum(axis=1),
         counts=counts[..., 0],
+        likeliest_counts=levels.likeliest_counts(posterior, fit.prior),
         residual_energy=nx.trace(scatters).sum(axis=1),
         texture_scatter=(fit.levels[..., None, None] * scatters).sum(axis=1),
         signal_covariances=covariances,
