@@ -41,8 +41,8 @@ EIGENVALUE_GAP = 4.0
 
 MODEL_ERROR = 0.05
 """A gain a snapshot that decides nothing: that of a covariance whose 2 x 2 part is 20% off."""
-BURIED_GAIN = 0.2
-"""What a lobe of clutter can gain a snapshot: rho - ln(1 + rho) at the SINR rho = 0.75."""
+GHOST_GAIN = 0.2
+"""What a lobe or a leak can gain a snapshot: rho - ln(1 + rho) at the SINR rho = 0.75."""
 CLEAR_SINR = 30.0
 """Clutter with a lobe this strong has a second eigenvalue that the residual would show."""
 COUNTED_SNAPSHOTS = 400

@@ -26,6 +26,7 @@ Findings: TypeAlias = dict[str, str]
 """A message for each diagnostic that found something, by its name."""
 
 SMALLEST_APERTURE = 0.01
+ONE_BIT_SNAPSHOTS = 16
 
 
 class Evidence(NamedTuple):
@@ -80,6 +81,19 @@ def _dead(seen: Evidence) -> str | None:
     )
 
 
+def _one_bit(seen: Evidence) -> str | None:
+    first, corner = seen.x[0, :, :ONE_BIT_SNAPSHOTS], complex(seen.x[0, 0, 0])
+    if first.shape[1] < ONE_BIT_SNAPSHOTS or not 0 < abs(corner.real) == abs(corner.imag):
+        return None
+    sizes = np.abs([first.real, first.imag])
+    if (sizes != sizes[0, 0, 0]).any():
+        return None
+    return (
+        "The samples have only their signs. One bit biases a strong source's direction, and its "
+        "harmonics can pass for further sources. Record more bits, or give the number of sources."
+    )
+
+
 _SAMPLES: Sequence[Kind] = ("snapshots", "wideband", "cells")
 _NARROW: Sequence[Kind] = ("snapshots", "covariance", "cells")
 _SNAPSHOTS: Sequence[Kind] = ("snapshots",)
@@ -93,6 +107,7 @@ DIAGNOSTICS = (
     Diagnostic("silent", lambda seen: seen.channels.silent_warning(), _SAMPLES),
     Diagnostic("identical", lambda seen: seen.channels.identical_warning(), _SAMPLES),
     Diagnostic("clipped", lambda seen: seen.channels.clipped_warning(), _SAMPLES),
+    Diagnostic("one-bit", _one_bit, _SNAPSHOTS, "first block"),
     Diagnostic(
         "hermitian", lambda seen: covariance_warning(seen.x), _SNAPSHOTS, "first block", True
     ),

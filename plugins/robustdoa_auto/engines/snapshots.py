@@ -27,7 +27,14 @@ from robustdoa_auto.search import acceptance, greedy, noise_choice, proposals
 from robustdoa_auto.search.acceptance import emitter_cost, penalised_score
 from robustdoa_auto.search.proposals import Inspection
 from robustdoa_auto.search.statistics import Request
-from robustdoa_auto.thresholds import FIRST_STEPS, LATE_STEPS, MODEL_ERROR, SAMPLE_SNAPSHOTS, UNEVEN
+from robustdoa_auto.thresholds import (
+    CLEAR_SINR,
+    FIRST_STEPS,
+    LATE_STEPS,
+    MODEL_ERROR,
+    SAMPLE_SNAPSHOTS,
+    UNEVEN,
+)
 
 
 @dataclass(frozen=True)
@@ -177,7 +184,7 @@ def _compared(
     if (data.x != plain.x).any():
         fit = yield from replace(plain, x=data.x).fit(fit.directions)
     lead = noise_choice.lead(coloured, fit, plain.request.wanted, space)
-    return lead, noise_choice.objection(coloured, fit, lead, space)
+    return lead, noise_choice.objection(coloured, fit, lead, plain.request.wanted, space)
 
 
 def _in_clutter(plain: Snapshots, fit: Fit, first: Vectors) -> Search[tuple[Snapshots, Fit] | None]:
@@ -194,15 +201,14 @@ def _in_clutter(plain: Snapshots, fit: Fit, first: Vectors) -> Search[tuple[Snap
     if noise_choice.is_white(other):
         request.note("Tried the clutter model, and found the noise white.")
         return None
-    lobes = (other.emitters.signals.duties[0] < 1) | acceptance.in_steady_clutter(other, space)
+    flickering = other.emitters.signals.duties[0] < 1
+    lobes = flickering | ((other.sinr[0] < CLEAR_SINR) & acceptance.has_steady_clutter(other))
     if lobes.any():
         # Lobes keep S from learning the clutter, even if they are dropped one at a time.
         bare = yield from data.fit(other.directions[:, ~lobes])
-        other = (
-            other
-            if all(acceptance.needs(other, g, bare, space) for g in np.flatnonzero(lobes).tolist())
-            else bare
-        )
+        margin = sum(acceptance.margin(other, g, space) for g in flickering.nonzero()[0].tolist())
+        if penalised_score(bare, space) + margin > penalised_score(other, space):
+            other = bare
     request.note("Started in clutter from {}.", other.directions)
     for emitter in noise_choice.unmatched(fit, other, space)[
         : space.array.sensors - 1 - other.size

@@ -35,7 +35,10 @@ def likeliest_counts(posterior: Real, prior: Real) -> Real:
 
     Neighbouring levels are alike, so one step at a time would leave steady noise spread over many.
     """
-    likelihoods, counts = posterior / prior[..., None], posterior.sum(axis=2, keepdims=True)
+    likelihoods, counts = (
+        posterior / (prior[..., None] + FLOOR),
+        posterior.sum(axis=2, keepdims=True),
+    )
     for _ in range(prior.shape[1]):
         counts = counts * (likelihoods @ (1 / (counts.mT @ likelihoods)).mT)
     return np.asarray(counts[..., 0])

@@ -176,11 +176,11 @@ def margin(fit: Fit, emitter: int, space: nx.SearchSpace) -> float:
     if fit.echoes[0, emitter]:
         return float(taken_over)
     if fit.coloured:
-        rate = limits.BURIED_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR
+        rate = limits.GHOST_GAIN if buried(fit, space)[emitter] else limits.MODEL_ERROR
         return float(taken_over + rate * on)
     if leak:
         # Wavefronts that are imperfect also waver, by up to as much.
-        return float(taken_over + min(space.array.sensors * leak, limits.MODEL_ERROR * on))
+        return float(taken_over + min(space.array.sensors * leak, limits.GHOST_GAIN * on))
     # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
     clear = weights.evidence[0, emitter] > 2 * emitter_cost(fit.size - 1, space)
     return float(-ROUGH.score * snapshots * clear)
@@ -205,8 +205,7 @@ def buried(fit: Fit, space: nx.SearchSpace) -> Mask:
 
 def in_steady_clutter(fit: Fit, space: nx.SearchSpace) -> Mask:
     """Clutter that does not fade is as Gaussian as a source, which only its power can show."""
-    variances = 1 / fit.noise.weights[0, -1]
-    if not fit.coloured or nx.typical(variances, 3 / 4) > 4 * nx.typical(variances, 1 / 4):
+    if not has_steady_clutter(fit):
         return np.zeros(fit.size, bool)
     thick, ratio = _against_clutter(fit, space)
     return np.asarray(thick & (ratio < 1 / limits.COPY))
@@ -218,6 +217,12 @@ def _against_clutter(fit: Fit, space: nx.SearchSpace) -> tuple[Mask, Real]:
     beams = nx.power(fit.noise.basis[0] @ space.steering(fit.directions[0]))
     around = clutter @ beams / beams.sum(axis=0)
     return around > clutter.mean(), sent.powers[0] * sent.duties[0] * len(beams) / around
+
+
+def has_steady_clutter(fit: Fit) -> bool:
+    """Whether the quartiles of the clutter's amplitude are within a factor of two."""
+    variances = 1 / fit.noise.weights[0, -1]
+    return fit.coloured and bool(nx.typical(variances, 3 / 4) < 4 * nx.typical(variances, 1 / 4))
 
 
 def has_bursts(fit: Fit) -> bool:

@@ -9,7 +9,12 @@ from robustdoa.typing import Index
 from robustdoa_auto.model.fitting import Fit
 from robustdoa_auto.model.noise.clutter import Clutter
 from robustdoa_auto.model.wavefronts import gaps
-from robustdoa_auto.search.acceptance import emitter_cost, has_bursts, penalised_score
+from robustdoa_auto.search.acceptance import (
+    emitter_cost,
+    has_bursts,
+    has_steady_clutter,
+    penalised_score,
+)
 from robustdoa_auto.search.greedy import Settled
 from robustdoa_auto.thresholds import CLEAR_SINR, COLOUR_SIGMAS, MODEL_ERROR, RAYLEIGH
 
@@ -60,11 +65,14 @@ def lead(coloured: Fit, plain: Fit, wanted: int, space: nx.SearchSpace) -> float
     return float(penalised_score(coloured, space) - penalised_score(plain, space) - tie)
 
 
-def objection(coloured: Fit, plain: Fit, lead: float, space: nx.SearchSpace) -> str:
+def objection(coloured: Fit, plain: Fit, lead: float, wanted: int, space: nx.SearchSpace) -> str:
     """Why the impulsive fit is to be kept, or "" if the clutter fit wins."""
     model, fewer = _clutter(coloured), coloured.size < plain.size
     if fewer and model.is_narrow[0]:
         return "its clutter is as narrow as an emitter"
+    steady, powers = (coloured.emitters.signals.duties == 1).sum(), model.clutter_powers[0]
+    if steady < wanted and has_steady_clutter(coloured) and 2 * powers[-1] > powers.sum():
+        return "its clutter may be a source that was asked for, spread by echoes"
     colour = plain.snapshots[0] * (model.colour_evidence[0] - MODEL_ERROR)
     if not fewer and colour < space.array.sensors**2 / 2:
         return "its clutter is nearly white"

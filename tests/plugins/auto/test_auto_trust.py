@@ -93,8 +93,9 @@ def test_a_wild_sample_or_one_bit_does_not_break_the_fit(rng):
     x = emitter(rng, RING, 70, 15, items=1)[0] + normal(rng, 5, 400)
     one_bit = np.sign(x.real) + 1j * np.sign(x.imag)
     x[1, 30] = 1e100
-    for data in (x, one_bit):
-        assert rd.estimate(data, RING, "auto").doas_deg == pytest.approx([70], abs=3)
+    assert rd.estimate(x, RING, "auto").doas_deg == pytest.approx([70], abs=1)
+    with pytest.warns(rd.DoaWarning, match="only their signs"):
+        assert rd.estimate(one_bit, RING, 1).doas_deg == pytest.approx([70], abs=3)
 
 
 def test_an_interval_is_no_wider_than_the_region(rng):
