@@ -57,11 +57,11 @@ def is_white(coloured: Fit) -> bool:
 def lead(coloured: Fit, plain: Fit, wanted: int, space: nx.SearchSpace) -> float:
     """The clutter fit's penalised score over the impulsive fit's, less what a tie is worth.
 
-    Neither model is true of real data, so within their errors the one with fewer emitters wins,
-    unless more were asked for. Else the patch, which was sought like an emitter, costs as much.
+    Each part of a fit can gain from the model's errors, and the clutter is one part. Unless it
+    replaces an emitter that was not asked for, it also costs as much as one.
     """
     error, fewer = MODEL_ERROR * plain.snapshots[0], plain.size - max(coloured.size, wanted)
-    tie = -fewer * error if fewer > 0 else error + emitter_cost(0, space)
+    tie = (1 - max(fewer, 0)) * error + (fewer <= 0) * emitter_cost(0, space)
     return float(penalised_score(coloured, space) - penalised_score(plain, space) - tie)
 
 
@@ -71,8 +71,12 @@ def objection(coloured: Fit, plain: Fit, lead: float, wanted: int, space: nx.Sea
     if fewer and model.is_narrow[0]:
         return "its clutter is as narrow as an emitter"
     steady, powers = (coloured.emitters.signals.duties == 1).sum(), model.clutter_powers[0]
-    if steady < wanted and has_steady_clutter(coloured) and 2 * powers[-1] > powers.sum():
-        return "its clutter may be a source that was asked for, spread by echoes"
+    if (
+        (fewer or steady < wanted)
+        and has_steady_clutter(coloured)
+        and 2 * powers[-1] > powers.sum()
+    ):
+        return "its clutter is steady and mostly one wavefront, as a spread source is"
     colour = plain.snapshots[0] * (model.colour_evidence[0] - MODEL_ERROR)
     if not fewer and colour < space.array.sensors**2 / 2:
         return "its clutter is nearly white"
