@@ -220,9 +220,9 @@ def _against_clutter(fit: Fit, space: nx.SearchSpace) -> tuple[Mask, Real]:
 
 
 def has_steady_clutter(fit: Fit) -> bool:
-    """Whether the quartiles of the clutter's amplitude are within a factor of two."""
+    """Whether the clutter's power changes by under half of its mean, RMS."""
     variances = 1 / fit.noise.weights[0, -1]
-    return fit.coloured and bool(nx.typical(variances, 3 / 4) < 4 * nx.typical(variances, 1 / 4))
+    return fit.coloured and bool(2 * variances.std() < variances.mean())
 
 
 def has_bursts(fit: Fit) -> bool:
