@@ -20,7 +20,7 @@ from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.scheduling import Search, call
 from robustdoa_auto.search.acceptance import in_steady_clutter
 from robustdoa_auto.search.statistics import Request
-from robustdoa_auto.thresholds import LOUD, PHASE_MATCH, RAYLEIGH, SPREAD_GAP
+from robustdoa_auto.thresholds import COPY, LOUD, PHASE_MATCH, RAYLEIGH, SPREAD_GAP
 
 SOURCE, ECHO, SPREAD, OFFSET = "source", "echo", "spread", "dc-offset"
 
@@ -41,7 +41,7 @@ def strongest(fit: Fit, count: int) -> Mask:
 
 
 def roles(fit: Fit, support: Mask, request: Request, known: list[str] | None = None) -> Roles:
-    """Sources come by sum_t ln(1 + SINR_t), and then the other kinds, which may be `known`.
+    """Emitters come by sum_t ln(1 + SINR_t), of which an echo has a quarter. Kinds may be `known`.
 
     The logarithm puts a steady source ahead of a far louder one that is seldom on.
     """
@@ -51,7 +51,8 @@ def roles(fit: Fit, support: Mask, request: Request, known: list[str] | None = N
     for patch in patches:
         request.note("Took {} for one spread emitter.", fit.directions[:, patch])
         kind[patch[1:]] = SPREAD
-    order = np.lexsort([-fit.weights.capacity[0], kind != SOURCE, kind == OFFSET, ~support])
+    capacity = fit.weights.capacity[0] * np.where(kind == ECHO, COPY, 1)
+    order = np.lexsort([-capacity, (kind != SOURCE) & request.counting, kind == OFFSET, ~support])
     count = (
         min((support & (kind == SOURCE)).sum(), request.problem.sources)
         if request.counting
@@ -195,9 +196,9 @@ def _powers(fit: Fit, space: nx.SearchSpace) -> Real:
     correlated part of up to LOUD times that is taken to be this leak, which is exponential.
     """
     sent, fronts = fit.emitters.signals, fit.emitters.wavefronts
-    leaks = LOUD * fronts.error_variances * sent.powers / space.array.sensors
+    leaks = LOUD * (fronts.error_variances * sent.powers).sum(axis=1) / space.array.sensors
     shared = nx.power(sent.correlation) * (sent.powers[:, :, None] < sent.powers[:, None])
-    leaked = np.where(shared * sent.powers[..., None] < leaks[:, None], shared, 0).max(
+    leaked = np.where(shared * sent.powers[..., None] < leaks[:, None, None], shared, 0).max(
         axis=2, initial=0
     )
     return np.asarray(sent.powers * (1 - leaked) * nx.power(fronts.columns(space)).mean(axis=1))

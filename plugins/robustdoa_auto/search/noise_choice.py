@@ -57,11 +57,11 @@ def is_white(coloured: Fit) -> bool:
 def lead(coloured: Fit, plain: Fit, wanted: int, space: nx.SearchSpace) -> float:
     """The clutter fit's penalised score over the impulsive fit's, less what a tie is worth.
 
-    Each part of a fit can gain from the model's errors, and the clutter is one part. Unless it
-    replaces an emitter that was not asked for, it also costs as much as one.
+    Each part of a fit can gain from the model's errors, and the clutter is one part. It also costs
+    as much as an emitter, unless it is unlike one and replaces one that was not asked for.
     """
-    error, fewer = MODEL_ERROR * plain.snapshots[0], plain.size - max(coloured.size, wanted)
-    tie = (1 - max(fewer, 0)) * error + (fewer <= 0) * emitter_cost(0, space)
+    error, fewer = MODEL_ERROR * plain.snapshots[0], max(plain.size - max(coloured.size, wanted), 0)
+    tie = (1 - fewer) * error + (not fewer or _is_like_a_source(coloured)) * emitter_cost(0, space)
     return float(penalised_score(coloured, space) - penalised_score(plain, space) - tie)
 
 
@@ -70,17 +70,18 @@ def objection(coloured: Fit, plain: Fit, lead: float, wanted: int, space: nx.Sea
     model, fewer = _clutter(coloured), coloured.size < plain.size
     if fewer and model.is_narrow[0]:
         return "its clutter is as narrow as an emitter"
-    steady, powers = (coloured.emitters.signals.duties == 1).sum(), model.clutter_powers[0]
-    if (
-        (fewer or steady < wanted)
-        and has_steady_clutter(coloured)
-        and 2 * powers[-1] > powers.sum()
-    ):
-        return "its clutter is steady and mostly one wavefront, as a spread source is"
+    if (coloured.emitters.signals.duties == 1).sum() < wanted and _is_like_a_source(coloured):
+        return "its clutter may be a source that was asked for, spread by echoes"
     colour = plain.snapshots[0] * (model.colour_evidence[0] - MODEL_ERROR)
     if not fewer and colour < space.array.sensors**2 / 2:
         return "its clutter is nearly white"
     return "it explains the data no better" if lead < 0 else ""
+
+
+def _is_like_a_source(coloured: Fit) -> bool:
+    """Whether the clutter is steady, and mostly one wavefront."""
+    powers = coloured.model.clutter_powers[0]
+    return has_steady_clutter(coloured) and bool(2 * powers[-1] > powers.sum())
 
 
 def _clutter(fit: Fit) -> Clutter:
