@@ -14,6 +14,7 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Tensor
 from robustdoa_auto.model import levels, uncertainty
+from robustdoa_auto.model.emitters import leak_powers
 from robustdoa_auto.model.fitting import Fit
 from robustdoa_auto.model.noise.impulsive import Impulsive
 from robustdoa_auto.model.wavefronts import gaps
@@ -190,15 +191,10 @@ def _only(found: rd.Estimate, emitters: Index) -> rd.Estimate:
 
 
 def _powers(fit: Fit, space: nx.SearchSpace) -> Real:
-    """Each emitter's power at the mean sensor while it is on, (n, G).
-
-    Steering errors leak about epsilon p / L of a strong emitter into another's signal. A
-    correlated part of up to LOUD times that is taken to be this leak, which is exponential.
-    """
-    sent, fronts = fit.emitters.signals, fit.emitters.wavefronts
-    leaks = LOUD * (fronts.error_variances * sent.powers).sum(axis=1) / space.array.sensors
+    """Each emitter's power at the mean sensor while on, less a stronger one's leak: (n, G)."""
+    sent, fronts, leaks = fit.emitters.signals, fit.emitters.wavefronts, leak_powers(fit.emitters)
     shared = nx.power(sent.correlation) * (sent.powers[:, :, None] < sent.powers[:, None])
-    leaked = np.where(shared * sent.powers[..., None] < leaks[:, None, None], shared, 0).max(
+    leaked = np.where(shared * sent.powers[..., None] < leaks[..., None], shared, 0).max(
         axis=2, initial=0
     )
     return np.asarray(sent.powers * (1 - leaked) * nx.power(fronts.columns(space)).mean(axis=1))

@@ -13,7 +13,7 @@ from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.levels import FLOOR
 from robustdoa_auto.model.signals import Activity, Signals
 from robustdoa_auto.model.wavefronts import Regression, Wavefronts
-from robustdoa_auto.thresholds import COHERENT
+from robustdoa_auto.thresholds import COHERENT, LOUD
 
 
 class Emitters(NamedTuple):
@@ -52,7 +52,7 @@ def update(
         emitters.wavefronts, _in_common(emitters, sums.regression), overlap, basis, space
     )
     sent = signals.update(emitters.signals, sums.activity, sums.moment, variances)
-    if (coherence := coherences(sent)).any():
+    if (coherence := coherences(emitters)).any():
         columns = (
             basis @ fronts.columns(space) for fronts in (emitters.wavefronts, step.wavefronts)
         )
@@ -61,10 +61,24 @@ def update(
     return Emitters(step.wavefronts, sent, step.information, step.error_shares, step.length), gain
 
 
-def coherences(sent: Signals) -> Real:
-    """Each signal's largest |C|^2 with another, or 0 if that is under a half: (n, G)."""
-    largest = (nx.power(sent.correlation) - np.eye(sent.powers.shape[1])).max(axis=2, initial=0)
-    return np.where(largest > 0.5, largest, 0)
+def leak_powers(sources: Emitters) -> Real:
+    """The most power that steering errors leak into any signal, (n, 1).
+
+    The leak is exponential, with the mean sum epsilon p / L.
+    """
+    fronts, powers = sources.wavefronts, sources.signals.powers
+    total = (fronts.error_variances * powers).sum(axis=1, keepdims=True)
+    return np.asarray(LOUD * total / fronts.errors.shape[1])
+
+
+def coherences(sources: Emitters) -> Real:
+    """Each signal's largest |C|^2 with another, (n, G); 0 if it is under a half, or only a leak."""
+    sent = sources.signals
+    shared = nx.power(sent.correlation) - np.eye(sent.powers.shape[1])
+    if (shared <= 0.5).all():
+        return np.zeros(sent.powers.shape)
+    own = sent.powers > leak_powers(sources)
+    return np.asarray((shared * (shared > 0.5) * own[:, None] * own[..., None]).max(axis=2))
 
 
 def _in_common(emitters: Emitters, sums: Regression) -> Regression:
@@ -73,15 +87,12 @@ def _in_common(emitters: Emitters, sums: Regression) -> Regression:
     Those errors cap what the common signal says. The small differences between the signals would
     then outweigh it, though they are mostly the noise's colour.
     """
-    sent, imperfect = (
-        emitters.signals,
-        emitters.wavefronts.error_variances.max(axis=1, initial=0) > 0,
-    )
-    if not (imperfect[:, None] * coherences(sent)).any():
+    sent, errors = emitters.signals, emitters.wavefronts.error_variances
+    if not errors.any() or not (doubted := (errors * coherences(emitters)).sum(axis=1) > 0).any():
         return sums
     values, vectors = np.linalg.eigh(sent.correlation)
     roots = np.sqrt(sent.powers * sent.duties)
-    kept = nx.compose(vectors, 1.0 * ((values > 1 - COHERENT) | ~imperfect[:, None]))
+    kept = nx.compose(vectors, 1.0 * ((values > 1 - COHERENT) | ~doubted[:, None]))
     kept *= roots[:, :, None] / roots[:, None]
     grams = np.einsum("ngi,nijl,nhj->nghl", kept, sums.signal_grams, kept.conj())
     return Regression(sums.score_matrix @ nx.adjoint(kept), grams)

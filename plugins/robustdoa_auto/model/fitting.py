@@ -99,7 +99,7 @@ class Fit(NamedTuple):
 
     @property
     def coherent(self) -> bool:
-        return bool(emitters.coherences(self.emitters.signals).any())
+        return bool(emitters.coherences(self.emitters).any())
 
     @property
     def copies(self) -> Mask:
