@@ -16,6 +16,7 @@ from robustdoa.typing import Complex, Index, Mask, Real, Tensor
 from robustdoa_auto.model import levels, uncertainty
 from robustdoa_auto.model.emitters import leak_powers
 from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.levels import TINY
 from robustdoa_auto.model.noise.impulsive import Impulsive
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.scheduling import Search, call
@@ -237,7 +238,7 @@ def _sensor_weights(fit: Impulsive, space: nx.SearchSpace) -> Real:
         return np.ones(fit.sensor_scales.shape)
     sent, columns = fit.emitters.signals, fit.emitters.wavefronts.columns(space)
     received = (nx.power(columns) * (sent.powers * sent.duties)[:, None]).sum(axis=2)
-    gains = np.maximum(received / (nx.typical(received)[:, None] + 1e-200), 1)
+    gains = np.maximum(received / (nx.typical(received)[:, None] + TINY), 1)
     return np.asarray(np.minimum(gains / fit.sensor_scales, 1))
 
 

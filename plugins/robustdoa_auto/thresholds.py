@@ -68,6 +68,8 @@ SPREAD_GAP = 3 / 4 * RAYLEIGH
 
 SAMPLE_SNAPSHOTS = 1500
 """Data with over twice as many are searched on a sample of this size."""
+TRIES = 3
+"""A step of growth fits at most this many of the score tests' candidates."""
 FIRST_STEPS = 2
 """The clutter model has its turn after this many steps of growth, before its lobes are fitted."""
 LATE_STEPS = 3

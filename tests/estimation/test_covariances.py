@@ -35,7 +35,8 @@ def test_it_agrees_with_snapshots_and_its_errors_hold(rng):
     for matrices in (r, gains * r * gains.conj().mT):
         found = rd.estimate_covariance(matrices, RING, 2, snapshots=200)
         scores = abs(found.doas_deg - [40, 100]) / found.doa_errors_deg
-        assert np.mean(scores < 1.96) > 0.82 and np.median(scores) > 0.45
+        assert np.mean(scores < 1.96) > 0.82
+        assert np.median(scores) > 0.45
 
 
 def test_coherent_sources_and_pure_noise(rng):

@@ -14,9 +14,9 @@ import robustdoa as rd
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
 from robustdoa_auto import result
-from robustdoa_auto.engines import screening, snapshots
+from robustdoa_auto.engines import noise_search, screening, snapshots
+from robustdoa_auto.engines.noise_search import Outcome, Snapshots
 from robustdoa_auto.engines.screening import Sample, Screened
-from robustdoa_auto.engines.snapshots import Outcome, Snapshots
 from robustdoa_auto.engines.sums import Scatters
 from robustdoa_auto.model import levels, summed
 from robustdoa_auto.model.patterns import Mixture, Separation, Sums, gaussian_sums
@@ -92,7 +92,7 @@ def _searched(
     for _ in range(SEARCHES):
         sample = screening.sample_of(x, screened, groups, stride)
         request.note(f"Took a sample of {sample.x.shape[2]:,} snapshots, the unusual ones too.")
-        found = yield from snapshots.find(Snapshots(request, sample.x, long=True))
+        found = yield from noise_search.find(Snapshots(request, sample.x, long=True))
         if not _suits(sample, found):
             break
         mixture = _start(sample, found, space)

@@ -10,7 +10,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Mask, Real, Vectors
 from robustdoa_auto.model import signals, wavefronts
 from robustdoa_auto.model.blocks import add_up, blocks
-from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.levels import FLOOR, TINY
 from robustdoa_auto.model.signals import Activity, Signals
 from robustdoa_auto.model.wavefronts import Regression, Wavefronts
 from robustdoa_auto.thresholds import COHERENT, LOUD
@@ -108,7 +108,7 @@ def _remixed(
     unconstrained wavefronts are B + score H^-1 / w. Fitted by the new B M, they make H' = M H M^H.
     """
     (score, grams), moment = sums.regression, sums.moment
-    weights = (np.einsum("nggl->nl", grams).real / nx.trace(moment)[:, None] + 1e-200)[..., None]
+    weights = (np.einsum("nggl->nl", grams).real / nx.trace(moment)[:, None] + TINY)[..., None]
     target = weights * old + np.linalg.solve(moment.mT, score.mT).mT
     gram = nx.loaded(nx.adjoint(new) @ (weights * new), 1e-9)
     mixing = np.linalg.solve(gram, nx.adjoint(new) @ target)
@@ -167,7 +167,7 @@ def _begin_again(
         leaks = (
             swamped
             * (estimates @ nx.adjoint(pulses))
-            / (nx.power(pulses).sum(axis=2)[:, None] + 1e-200)
+            / (nx.power(pulses).sum(axis=2)[:, None] + TINY)
         )
         fronts = fronts._replace(errors=fronts.errors + columns @ leaks)
         sent = signals.begin(estimates - leaks @ estimates, noise)

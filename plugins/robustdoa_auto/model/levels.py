@@ -6,6 +6,8 @@ import numpy as np
 
 from robustdoa.typing import Real
 
+TINY = 1e-200
+"""Added to a sum that may be zero, before it divides."""
 FLOOR = 1e-12
 """The least noise variance, for data scaled to about 1."""
 

@@ -17,6 +17,7 @@ from robustdoa.typing import Complex, Mask, Real
 from robustdoa_auto.model import levels, signals
 from robustdoa_auto.model.blocks import add_up, long_blocks
 from robustdoa_auto.model.emitters import Emitters
+from robustdoa_auto.model.levels import TINY
 
 TABLE_STEPS, TABLE_OCTAVES = 16, 48
 """The weights are tabulated for this many residual energies an octave, from 1 on."""
@@ -75,7 +76,7 @@ class Sums(NamedTuple):
     @property
     def certainty(self) -> Real:
         """The share that is left of each emitter's, given that the patterns are uncertain."""
-        return np.asarray((self.sure_energies + 1e-200) / (self.energies + 1e-200))
+        return np.asarray((self.sure_energies + TINY) / (self.energies + TINY))
 
 
 def gaussian_sums(scatter: Complex, snapshots: float) -> Sums:

@@ -15,6 +15,7 @@ from robustdoa_auto.model import signals
 from robustdoa_auto.model.blocks import blocks
 from robustdoa_auto.model.emitters import least_squares
 from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.levels import TINY
 
 PHASE_WEIGHT = 0.75
 """Phase errors move a direction and gain errors do not, but gain errors hint at phase errors."""
@@ -93,9 +94,9 @@ def _widening(fit: Fit, space: nx.SearchSpace) -> Real:
     gain, phase = (relative.real**2).sum(axis=1), (relative.imag**2).sum(axis=1)
     slopes = nx.power(space.slopes(fit.directions, space.steering(fit.directions)))
     slopes = slopes.reshape(*relative.shape[:2], space.dims, fit.size).sum(axis=2)
-    leverage = slopes / (slopes.sum(axis=1, keepdims=True) + 1e-200)
+    leverage = slopes / (slopes.sum(axis=1, keepdims=True) + TINY)
     outer = (
-        (leverage * nx.power(relative)).sum(axis=1) * space.array.sensors / (gain + phase + 1e-200)
+        (leverage * nx.power(relative)).sum(axis=1) * space.array.sensors / (gain + phase + TINY)
     )
     gain_dof = space.array.sensors - fit.size
     phase_dof = gain_dof - space.dims
@@ -104,7 +105,7 @@ def _widening(fit: Fit, space: nx.SearchSpace) -> Real:
     if phase_dof > 0:
         pooled = np.maximum(pooled, phase / phase_dof)  # true gains are no proof of true phases
     dof = 1 / (weight**2 / max(phase_dof, 1) + (1 - weight) ** 2 / gain_dof)
-    even = (gain + phase) / (gain_dof + max(phase_dof, 0)) + 1e-200
+    even = (gain + phase) / (gain_dof + max(phase_dof, 0)) + TINY
     return np.asarray(np.maximum(outer, 1) * pooled / even * (stdtrit(dof, 0.975) / 1.96) ** 2)
 
 
@@ -126,10 +127,10 @@ def _multipath(x: Complex, fit: Fit, space: nx.SearchSpace) -> Real:
         levelling * space.slopes(fit.directions, space.steering(fit.directions))
     )
     along = (slopes.conj() * (scatter @ slopes)).real.sum(axis=1) / (
-        nx.power(slopes).sum(axis=1) + 1e-200
+        nx.power(slopes).sum(axis=1) + TINY
     )
     along = along.reshape(items, space.dims, fit.size)
     spare = sensors - fit.size - space.dims
     others = (nx.trace(scatter)[:, None] - along.sum(axis=1)) / max(spare, 1)
-    ratio = along.mean(axis=1) / np.maximum(others, 1e-200) if spare > 0 else 1 + 0 * others
+    ratio = along.mean(axis=1) / np.maximum(others, TINY) if spare > 0 else 1 + 0 * others
     return np.asarray(np.clip(ratio, 1, sensors))

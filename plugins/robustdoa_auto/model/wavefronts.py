@@ -14,6 +14,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Real, Vectors
+from robustdoa_auto.model.levels import TINY
 from robustdoa_auto.thresholds import STEERING_SIGMAS
 
 
@@ -146,10 +147,10 @@ def _marginal(
         inverse, log_det = nx.invert_each(identity + scales * grams)
         cap = inverse * (roots[:, :, None] / roots[:, None])[..., None]
         score, grams = _times(score, cap), np.einsum("nghl,nhkl->ngkl", grams, cap)
-    weights = np.maximum(_diagonals(grams), 1e-200)
+    weights = np.maximum(_diagonals(grams), TINY)
 
     # Emitter h can imitate a change in g's wavefront only while both are on.
-    together = (overlap / np.maximum(overlap.diagonal(0, 1, 2), 1e-200)[:, None]).clip(1e-6, 1)
+    together = (overlap / np.maximum(overlap.diagonal(0, 1, 2), TINY)[:, None]).clip(1e-6, 1)
     ridge = (nx.power(columns).mT @ energies) * (1 / together - 1 + 1e-12)
     inverses = nx.invert_each(
         nx.weighted_grams(columns, weights) + identity * ridge[:, None]
@@ -167,14 +168,14 @@ def _error_variances(variances: Real, marginal: _Marginal, grams: Complex) -> Re
     # Coherent emitters show one and the same excess, and must share the step.
     coherence = nx.power(marginal.grams).transpose(0, 3, 1, 2) / weights[:, :, None]
     information = (freedom * weights * coherence.sum(axis=3)).sum(axis=1)
-    chance = ((freedom * _diagonals(grams) ** 2).sum(axis=1) + 1e-200) ** -0.5
-    moved: Real = variances + excess / (information + 1e-200) - STEERING_SIGMAS * chance
+    chance = ((freedom * _diagonals(grams) ** 2).sum(axis=1) + TINY) ** -0.5
+    moved: Real = variances + excess / (information + TINY) - STEERING_SIGMAS * chance
     return moved.clip(0, 1)
 
 
 def _penalty(errors: Complex, variances: Real, marginal: _Marginal) -> Real:
     """|E|^2 / epsilon + ln det(I + epsilon H), over the dimensions that the data can see."""
-    prior = (nx.power(errors).sum(axis=1) / (variances + 1e-200)).sum(axis=1)
+    prior = (nx.power(errors).sum(axis=1) / (variances + TINY)).sum(axis=1)
     return np.asarray(prior + (marginal.freedom.mean(axis=2) * marginal.log_det).sum(axis=1))
 
 

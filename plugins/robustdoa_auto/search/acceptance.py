@@ -15,6 +15,7 @@ from robustdoa.typing import Mask, Real
 from robustdoa_auto import thresholds as limits
 from robustdoa_auto.model.emitters import leaking
 from robustdoa_auto.model.fitting import ROUGH, Fit
+from robustdoa_auto.model.levels import TINY
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.search import leaks, pulses
 from robustdoa_auto.search.statistics import Statistics
@@ -243,7 +244,7 @@ def _is_plane_beyond_chance(fit: Fit, emitter: int, space: nx.SearchSpace) -> bo
         outside @ columns[:, emitter],
         outside @ space.steering(fit.directions)[0, :, emitter],
     )
-    size = nx.power(wave).sum() + 1e-200
-    misfit = 1 - nx.power(np.vdot(wave, plane)) / (size * nx.power(plane).sum() + 1e-200)
-    misfit = min(abs(misfit) + spare / (size * fit.weights.energy[0, emitter] + 1e-200), 1)
+    size = nx.power(wave).sum() + TINY
+    misfit = 1 - nx.power(np.vdot(wave, plane)) / (size * nx.power(plane).sum() + TINY)
+    misfit = min(abs(misfit) + spare / (size * fit.weights.energy[0, emitter] + TINY), 1)
     return bool(sensors**space.dims * misfit ** (spare - 1 - space.dims / 2) < limits.PLANE_CHANCE)

@@ -19,7 +19,7 @@ from robustdoa_auto.search import acceptance, proposals
 from robustdoa_auto.search.acceptance import TOO_WEAK, emitter_cost, penalised_score
 from robustdoa_auto.search.proposals import Candidate, Inspection
 from robustdoa_auto.search.statistics import Statistics
-from robustdoa_auto.thresholds import EMITTER_EVIDENCE, SAMPLE_SNAPSHOTS
+from robustdoa_auto.thresholds import EMITTER_EVIDENCE, SAMPLE_SNAPSHOTS, TRIES
 
 MOST_COHERENT = 3
 """One step of growth splits a wavefront into at most this many more plane waves."""
@@ -106,7 +106,7 @@ def _grown(data: Statistics, now: Judged, inspection: Inspection) -> Search[Judg
         return grown
     # On short data a score test sees only part of what a full fit gains.
     least = emitter_cost(fit.size, space) / (1 if fit.snapshots[0] > SAMPLE_SNAPSHOTS * 2 else 2)
-    for candidate in inspection.candidates:
+    for candidate in inspection.candidates[:TRIES]:
         directions = np.hstack([fit.directions, candidate.directions])
         if candidate.gain[0] > least and (grown := (yield from _tried(data, now, directions))):
             return grown

@@ -15,7 +15,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Mask, Real
 from robustdoa_auto.model.blocks import even_places
 from robustdoa_auto.model.fitting import Fit
-from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.levels import FLOOR, TINY
 from robustdoa_auto.thresholds import COPY, EMITTER_EVIDENCE, LEAK, MODEL_ERROR, SAMPLE_SNAPSHOTS
 
 
@@ -30,7 +30,7 @@ class Signals:
         self.values, self.limit = self.inverse @ x, np.abs(x.real).max()
         self.time = self.places / frame.shape[1]
         energy = nx.power(x - self.columns @ self.values).sum(axis=0)
-        energy += FLOOR * nx.typical(nx.power(x).max(axis=0)) + 1e-200
+        energy += FLOOR * nx.typical(nx.power(x).max(axis=0)) + TINY
         self.weights = 1 / np.maximum(energy / nx.typical(energy), 1)
         self.noise = (
             energy @ self.weights * nx.power(self.inverse).sum(axis=1) / (len(x) - fit.size)
@@ -88,7 +88,7 @@ class Signals:
         """The weighted energy of g's signal that the terms, each (count, N), leave unexplained."""
         roots: Real = np.sqrt(self.weights)
         signal, rows = self.values[g] * roots, np.vstack(terms) * roots
-        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-200
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + TINY
         gram = rows.conj() @ rows.T + 1e-9 * np.eye(len(rows))
         left = signal - np.linalg.solve(gram, rows.conj() @ signal) @ rows
-        return float(nx.power(left).sum() + 1e-200)
+        return float(nx.power(left).sum() + TINY)

@@ -17,6 +17,7 @@ from robustdoa_auto.model import signals
 from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.emitters import Emitters, Whitening
 from robustdoa_auto.model.fitting import Fit
+from robustdoa_auto.model.levels import TINY
 from robustdoa_auto.model.noise.clutter import PRIOR_SNAPSHOTS, Clutter
 from robustdoa_auto.search import pulses
 from robustdoa_auto.thresholds import EIGENVALUE_GAP
@@ -49,9 +50,7 @@ def inspect(x: Complex, fit: Fit, space: nx.SearchSpace) -> Inspection:
     # Robust weights lower both forms alike; only their shapes are compared.
     total, spare = noise.weights.sum(axis=2), x.shape[1] - fit.size
     sizes = [(nx.diagonal(form).real / total).sum(axis=1) for form in sums]
-    forms = np.stack(
-        [sums.observed * (sizes[1] / (sizes[0] + 1e-200))[:, None, None], sums.expected]
-    )
+    forms = np.stack([sums.observed * (sizes[1] / (sizes[0] + TINY))[:, None, None], sums.expected])
     snapshots = _effective_count(noise.weights.mean(axis=1), fit.snapshots)
     # Under white noise this has the mean m^2 and the variance 2 m^2.
     colour = snapshots * (nx.power(forms[0] - forms[1]) / (total[:, None] * total[..., None])).sum(
@@ -82,7 +81,7 @@ def inspect_scatter(
     roots, spare = fit.model.sensor_scales[..., None] ** -0.5, scatter.shape[1] - fit.size
     outside = nx.complement(roots * fit.emitters.wavefronts.columns(space)) * roots.mT
     left = outside @ scatter @ nx.adjoint(outside)
-    left *= (spare / (nx.trace(left) + 1e-200))[:, None, None]
+    left *= (spare / (nx.trace(left) + TINY))[:, None, None]
     forms = np.stack([roots * left * roots.mT, roots * outside])
     colour = snapshots * (nx.power(left).sum(axis=(1, 2)) - spare)
     found = _steady(forms, fit.directions, snapshots, space)

@@ -21,7 +21,7 @@ from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Mask, Real, Vectors
 from robustdoa_auto.model.blocks import LONG_BLOCK_SAMPLES, blocks
 from robustdoa_auto.model.fitting import ROUGH, Fit
-from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.levels import FLOOR, TINY
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.thresholds import LOUD
 
@@ -77,7 +77,7 @@ def likeliest(
     shapes = (residuals[:, members] * np.sqrt(rho / (1 + rho) / energy[members])).astype("c8")
     offsets = np.log1p(rho).astype("f4")
     rows = nx.adjoint(outside @ space.steering(grid))
-    rows = (rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-200)).astype("c8")
+    rows = (rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY)).astype("c8")
     allowed = True if near is None else gaps(near, grid, space)[0] < 1
 
     def ratios(rows: Complex) -> Iterator[tuple[slice, Real]]:

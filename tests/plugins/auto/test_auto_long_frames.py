@@ -6,8 +6,7 @@ import pytest
 import robustdoa as rd
 from helpers import emitter, miscalibrated, normal, rms, steering
 from robustdoa import numerics as nx
-from robustdoa_auto.engines import screening
-from robustdoa_auto.engines import snapshots as search
+from robustdoa_auto.engines import noise_search, screening, snapshots
 from robustdoa_auto.model import emitters, patterns
 
 LINE, RING = rd.ula(7), rd.uca(5, 0.35)
@@ -17,13 +16,14 @@ TIME, LONG = np.arange(7000), np.arange(40_000)
 @pytest.fixture
 def summed_only(monkeypatch):
     """Fails if the full model ever sees a whole frame."""
-    find = search.find
+    find = noise_search.find
 
     def on_a_sample(data):
         assert data.x.shape[2] <= 2 * screening.SAMPLE_SNAPSHOTS
         return find(data)
 
-    monkeypatch.setattr(search, "find", on_a_sample)
+    monkeypatch.setattr(noise_search, "find", on_a_sample)
+    monkeypatch.setattr(snapshots, "solve", None)
 
 
 def source(rng, doa, db, on, array=RING):

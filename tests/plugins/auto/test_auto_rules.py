@@ -7,7 +7,7 @@ import robustdoa as rd
 from helpers import normal, steering
 from robustdoa import numerics as nx
 from robustdoa_auto.engines import preparation
-from robustdoa_auto.engines.snapshots import Snapshots
+from robustdoa_auto.engines.noise_search import Snapshots
 from robustdoa_auto.scheduling import run_together
 from robustdoa_auto.search import acceptance
 from robustdoa_auto.search.statistics import Request

@@ -18,7 +18,7 @@ from robustdoa.typing import Complex, Mask, Real
 from robustdoa_auto.model import emitters, levels, signals
 from robustdoa_auto.model.blocks import add_up, blocks
 from robustdoa_auto.model.emitters import Emitters, EmitterSums, Whitening
-from robustdoa_auto.model.levels import FLOOR
+from robustdoa_auto.model.levels import FLOOR, TINY
 from robustdoa_auto.model.noise import spread
 from robustdoa_auto.model.noise.spread import Spread
 from robustdoa_auto.model.wavefronts import Regression
@@ -162,7 +162,7 @@ def _completed(
     There S follows S_0: S^-1 = scatter^+ + S_0^-1 B (B^H S_0^-1 B)^-1 B^H S_0^-1.
     """
     (_, sensors, count), outside = columns.shape, nx.complement(columns)
-    scatter = scatter * ((sensors - count) / (nx.trace(scatter) + 1e-200))[:, None, None]
+    scatter = scatter * ((sensors - count) / (nx.trace(scatter) + TINY))[:, None, None]
     loading = (0.02 + 1 / snapshots)[:, None, None] * np.eye(sensors)
     inverse = outside @ np.linalg.inv(scatter + loading) @ outside
     target = spread.strongest(scatter, outside, space)

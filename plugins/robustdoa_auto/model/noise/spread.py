@@ -14,6 +14,7 @@ import numpy as np
 
 from robustdoa import numerics as nx
 from robustdoa.typing import Complex, Index, Real
+from robustdoa_auto.model.levels import TINY
 
 NARROWEST = 0.2
 """The least width in beams. It puts about 80% of the power in one wavefront."""
@@ -35,7 +36,7 @@ def nearest(inverse: Complex, space: nx.SearchSpace) -> Spread:
     """
     tapers, grid, sensors, parts = _tapers(space), space.grid(), inverse.shape[1], []
     for batch in grid.batches(len(inverse)):
-        traces = np.maximum(grid.quadratic(inverse[batch, None] * tapers.matrix), 1e-200)
+        traces = np.maximum(grid.quadratic(inverse[batch, None] * tapers.matrix), TINY)
         costs = (sensors * np.log(traces) - tapers.log_det[:, None]).reshape(len(traces), -1)
         parts.append((costs.argmin(axis=1), costs.min(axis=1)))
     places, least = nx.join(parts)
