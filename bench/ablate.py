@@ -1,6 +1,6 @@
 """Turn each of auto's rules off in turn, and print what random scenes lose.
 
-    python bench/ablate.py [--scenes 600] [--seed 0] [--rules leaked_signal,redundancy]
+    python bench/ablate.py [--scenes 300] [--seed 0] [--rules leaked_signal,redundancy]
 
 ghosts and unheard are counts that are too high and too low. With the true count given, far is a
 source missed by over half a beam, and misled is a supported direction that is also outside five
@@ -65,11 +65,11 @@ def draw_noise(rng, array, length):
 
 def draw_scene(rng):
     """Snapshots, the array, the directions in degrees, and how many of them are not echoes."""
-    sensors, length = rng.choice([4, 5, 7, 10, 14]), rng.choice([30, 120, 300, 700])
-    array = rd.ula(sensors) if rng.random() < 0.5 else rd.uca(sensors, sensors / 15)
+    sensors, length = rng.choice([4, 5, 7, 10, 18]), rng.choice([30, 120, 300, 700])
+    array = rd.ula(sensors) if rng.random() < 0.5 else rd.uca(sensors, sensors / 18)
     count, flaw, each = rng.integers(min(sensors // 2, 3) + 1), rng.choice(FLAWS), (sensors, 1)
     doas = rng.permutation([45, 90, 135])[:count] + rng.uniform(-10, 10, count)
-    decibels = rng.choice([3, 12, 25]) + rng.choice([0, 0, 8, 18], (count, 1))
+    decibels = rng.choice([3, 12, 25, 38]) + rng.choice([0, 0, 8, 18], (count, 1))
     sent, moment = 10 ** (decibels / 20) * normal(rng, count, length), np.linspace(-1, 1, length)
     if rng.random() < 0.25:
         sent *= abs(moment - rng.uniform(-0.7, 0.7, (count, 1))) < rng.uniform(0.1, 0.5)
@@ -157,7 +157,7 @@ def row(name, scenes, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--scenes", type=int, default=600)
+    parser.add_argument("--scenes", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rules", default=",".join(switches()))
     args = parser.parse_args()

@@ -5,6 +5,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Plugins that the developer has installed must not clash with those of the tests.
 os.environ["ROBUSTDOA_PLUGINS"] = ""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -15,7 +17,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def rng():
-    return np.random.default_rng(2718)
+    """TEST_SEED tries other draws, to show whether a statistical test hangs on its seed."""
+    return np.random.default_rng(int(os.environ.get("TEST_SEED", 2718)))
 
 
 @pytest.fixture

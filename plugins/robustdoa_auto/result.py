@@ -165,6 +165,17 @@ def report(
     )
 
 
+def unsure(every: rd.Estimate, space: nx.SearchSpace) -> rd.Estimate:
+    """With no error under a beam, and no power."""
+    errors = {
+        n: np.maximum(getattr(every, f"{n}_errors"), space.beam) for n in ("azimuth", "elevation")
+    }
+    powers = np.full(every.azimuths.shape, np.nan)
+    return replace(
+        every, azimuth_errors=errors["azimuth"], elevation_errors=errors["elevation"], powers=powers
+    )
+
+
 def overlaid(every: rd.Estimate, firsts: rd.Estimate) -> rd.Estimate:
     """With its first emitters as another fit describes them."""
     columns: dict[str, Any] = {

@@ -73,7 +73,7 @@ def solve(
         own = yield from result.described(
             data.x, supported, repeats[: supported.size], scale, space
         )
-        every = result.overlaid(every, own)
+        every = result.overlaid(result.unsure(every, space), own)
     if (roles.wanted < sampled).all() and (
         kept := result.essential(found.fit, roles.wanted)
     ) is not None:

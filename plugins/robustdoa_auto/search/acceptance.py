@@ -114,20 +114,6 @@ def like_impulses(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(found)
 
 
-def fades_with_clutter(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """A scatterer is off whenever the clutter around it is quiet. A source is not."""
-    sent, precisions = fit.emitters.signals, fit.noise.weights[0, -1]
-    if not fit.coloured or (sent.duties == 1).all():
-        return np.zeros(fit.size, bool)
-    quiet = precisions > nx.typical(precisions)
-    on = sent.variances[0] > sent.powers.T / 2
-    expected = on.mean(axis=1) * quiet.sum()
-    absent = (4 * on[:, quiet].sum(axis=1) < expected) & (expected > limits.EMITTER_EVIDENCE)
-    # A loud packet's own leak also comes and goes with it.
-    clutter = fit.model.clutter_powers[0].mean()
-    return np.asarray(absent & (limits.LEAK * sent.powers[0] * sent.duties[0] < clutter))
-
-
 def too_weak(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     return np.asarray(fit.weights.evidence[0] < emitter_cost(fit.size - 1, space))
 
@@ -141,7 +127,6 @@ RULES: dict[str, Callable[[Fit, Statistics, nx.SearchSpace], Mask]] = {
     "its signal is a function of a stronger emitter's, as a leak's is": leaked_signal,
     MOVES: moving_neighbour,
     "it does not stand out from the other impulses": like_impulses,
-    "it fades whenever the clutter does": fades_with_clutter,
     TOO_WEAK: too_weak,
 }
 """Each reason for dropping an emitter, with its test."""

@@ -102,15 +102,16 @@ def _grown(data: Statistics, now: Judged, inspection: Inspection) -> Search[Judg
     fit, space = now.fit, data.request.problem.space
     if fit.size == space.array.sensors - 1:
         return None
-    if grown := (yield from _tried(data, now, (yield from subspace_start(data, fit)))):
-        return grown
     # On short data a score test sees only part of what a full fit gains.
     least = emitter_cost(fit.size, space) / (1 if fit.snapshots[0] > SAMPLE_SNAPSHOTS * 2 else 2)
     for candidate in inspection.candidates[:TRIES]:
         directions = np.hstack([fit.directions, candidate.directions])
         if candidate.gain[0] > least and (grown := (yield from _tried(data, now, directions))):
             return grown
-    return (yield from _tried(data, now, (yield from coherent_start(data, now))))
+    for propose in (coherent_start, subspace_start):
+        if grown := (yield from _tried(data, now, (yield from propose(data, fit)))):
+            return grown
+    return None
 
 
 def _tried(data: Statistics, now: Judged, directions: Vectors | None) -> Search[Judged | None]:
@@ -131,9 +132,9 @@ def _tried(data: Statistics, now: Judged, directions: Vectors | None) -> Search[
     return None
 
 
-def coherent_start(data: Statistics, now: Judged) -> Search[Vectors | None]:
+def coherent_start(data: Statistics, fit: Fit) -> Search[Vectors | None]:
     """Directions that would explain the steering errors as coherent arrivals."""
-    fit, space = now.fit, data.request.problem.space
+    space = data.request.problem.space
     if not fit.emitters.wavefronts.error_variances.any():
         return None
     directions, cost = fit.directions, 0.0

@@ -32,13 +32,6 @@ def signal(rng, amplitude):
     return amplitude * normal(rng, len(TIME))
 
 
-def patch(rng):
-    """Clutter about 120 degrees that fades, and its amplitude in each snapshot."""
-    scatterers = steering(LINE, np.linspace(105, 135, 30)) @ normal(rng, 30, len(TIME))
-    amplitude = np.sqrt(rng.gamma(0.3, 3, len(TIME)))
-    return scatterers * amplitude, amplitude
-
-
 def test_too_weak(rng):
     x = heard(rng, [60, 120], [signal(rng, 3), signal(rng, 0.4)])
     assert acceptance.too_weak(*fitted(x, [60, 120, 90])).tolist() == [False, False, True]
@@ -102,16 +95,10 @@ def test_like_impulses(rng, pulses, dropped):
     assert acceptance.like_impulses(*fitted(x, [90])).tolist() == [dropped]
 
 
-@pytest.mark.parametrize("dropped", [False, True])
-def test_fades_with_clutter(rng, dropped):
-    clutter, amplitude = patch(rng)
-    on = amplitude > np.quantile(amplitude, 0.6) if dropped else TIME > 0.2
-    x = heard(rng, [60], [signal(rng, 5) * on]) + clutter
-    assert acceptance.fades_with_clutter(*fitted(x, [60], clutter=True)).tolist() == [dropped]
-
-
 def test_an_emitter_under_the_clutter_must_gain_more(rng):
-    x = heard(rng, [60, 120], [signal(rng, 2), signal(rng, 1)]) + patch(rng)[0]
+    x = heard(rng, [60, 120], [signal(rng, 2), signal(rng, 1)])
+    clutter = steering(LINE, np.linspace(105, 135, 30)) @ normal(rng, 30, len(TIME))
+    x += clutter * np.sqrt(rng.gamma(0.3, 3, len(TIME)))
     fit, _, space = fitted(x, [60, 120], clutter=True)
     assert acceptance.buried(fit, space).tolist() == [False, True]
     assert acceptance.margin(fit, 1, space) > 2 * acceptance.margin(fit, 0, space) > 0
