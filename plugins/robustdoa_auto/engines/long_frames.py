@@ -22,7 +22,7 @@ from robustdoa_auto.model import levels, summed
 from robustdoa_auto.model.patterns import Mixture, Separation, Sums, gaussian_sums
 from robustdoa_auto.model.wavefronts import gaps
 from robustdoa_auto.scheduling import Search
-from robustdoa_auto.search import greedy, pulses
+from robustdoa_auto.search import acceptance, greedy, pulses
 from robustdoa_auto.search.acceptance import emitter_cost
 from robustdoa_auto.search.statistics import Request
 from robustdoa_auto.thresholds import LATE_STEPS, UNEVEN
@@ -61,7 +61,11 @@ def solve(
     capacity = Separation(mixture, 1.0, space).capacities(sample.x[0], sample.counts)[None]
     kinds = [*result.kinds(found.fit, space), *result.kinds(fit, space)[sampled:]]
     ranked = fit._replace(weights=fit.weights._replace(capacity=capacity))
-    roles = result.roles(ranked, np.arange(fit.size) < supported.size, request, kinds)
+    # The sums judge a steady emitter better than the sample did.
+    support = np.arange(fit.size) < supported.size
+    for g, reason in enumerate(acceptance.objections(supported, data)):
+        support[g] = not reason or not mixture.on[:, g].all() or kinds[g] == result.OFFSET
+    roles = result.roles(ranked, support, request, kinds)
 
     repeats = np.full(fit.size, fit.snapshots[0] / data.x.shape[2])
     repeats[:sampled] *= data.sums.certainty

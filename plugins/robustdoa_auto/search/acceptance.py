@@ -32,14 +32,21 @@ def penalised_score(fit: Fit, space: nx.SearchSpace) -> float:
 
 
 def unresolved(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
-    """Two emitters are one unless a null, or several times their errors, lies between them."""
+    """Steady plane waves on a true array are left to the likelihood, which is exact for them."""
+    imperfect = fit.emitters.wavefronts.error_variances[0] + data.steering_error > 0
+    exact = not (fit.coloured or imperfect.any() or (fit.emitters.signals.duties < 1).any())
+    return np.zeros(fit.size, bool) if exact else _too_close(fit, data.steering_error, space)
+
+
+def _too_close(fit: Fit, steering_error: float, space: nx.SearchSpace) -> Mask:
+    """The emitters with neither a null nor several times their errors before a stronger one."""
     if fit.size < 2:
         return np.zeros(fit.size, bool)
     errors, evidence = fit.emitters.wavefronts.error_variances[0], fit.weights.evidence[0]
     covariance = np.linalg.inv(nx.loaded(fit.emitters.information[0]))
     variances = np.abs(covariance.diagonal()).reshape(space.dims, fit.size).sum(axis=0)
     blur = (variances[:, None] + variances) / space.beam**2
-    blur += np.maximum(np.minimum(errors[:, None], errors), data.steering_error)
+    blur += np.maximum(np.minimum(errors[:, None], errors), steering_error)
     # Time tells a loud pulse from a steadier neighbour, so their directions need only differ.
     pulsed = leaking(fit.emitters.wavefronts, fit.emitters.signals)[0]
     sigmas = np.where(pulsed | pulsed.T, 1, limits.RESOLVED)
@@ -169,7 +176,7 @@ def margin(fit: Fit, emitter: int, space: nx.SearchSpace) -> float:
         return float(taken_over + min(space.array.sensors * leak, limits.GHOST_GAIN * on))
     # On long data two rough fits' scores are uncertain by more than a faint emitter gains.
     clear = weights.evidence[0, emitter] > 2 * emitter_cost(fit.size - 1, space)
-    return float(-ROUGH.score * snapshots * clear)
+    return float(-ROUGH.score * snapshots * (clear and snapshots > 2 * limits.SAMPLE_SNAPSHOTS))
 
 
 def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
@@ -177,7 +184,7 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
     evidence = fit.weights.evidence[0]
     faint = evidence < 3 * emitter_cost(fit.size, space) + limits.MODEL_ERROR * fit.snapshots[0]
     spare = (faint & (evidence == evidence.min(initial=np.inf))) | fit.copies[0].any(axis=1)
-    spare |= buried(fit, space)
+    spare |= buried(fit, space) | _too_close(fit, 0.0, space)
     return [int(g) for g in np.argsort(evidence) if spare[g]]
 
 

@@ -1,5 +1,7 @@
 """Each of `auto`'s acceptance rules: an emitter that it drops, beside a like one that it keeps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -39,12 +41,10 @@ def test_too_weak(rng):
 
 def test_unresolved(rng):
     x = heard(rng, [60, 66], [signal(rng, 10), signal(rng, 7)])
-    assert not acceptance.unresolved(*fitted(x, [60, 66])).any()
-    x = heard(rng, [60, 60.3], [signal(rng, 1), signal(rng, 0.7)])
-    fit, data, space = fitted(x, [59.8, 60.5])
-    close = fit.emitters.wavefronts._replace(directions=nx.unit_vectors(np.radians([[60, 60.3]])))
-    fit = fit._replace(model=fit.model._replace(emitters=fit.emitters._replace(wavefronts=close)))
-    assert acceptance.unresolved(fit, data, space).sum() == 1
+    fit, data, space = fitted(x, [60, 66])
+    assert not acceptance.unresolved(fit, data, space).any()
+    imperfect = replace(data, steering_error=0.1)
+    assert acceptance.unresolved(fit, imperfect, space).tolist() == [False, True]
 
 
 @pytest.mark.parametrize(("degrees", "dropped"), [(5, False), (50, True)])
