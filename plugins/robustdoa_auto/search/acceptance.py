@@ -63,10 +63,9 @@ def not_plane(fit: Fit, data: Statistics, space: nx.SearchSpace) -> Mask:
     steering = space.steering(fronts.directions)
     aligned = ((steering + fronts.errors) * steering.conj())[0]
     match = nx.power(aligned.sum(axis=0)) / np.abs(aligned).sum(axis=0) ** 2
-    # A faint emitter's steering error is shrunk toward zero, so its variance counts too.
-    faint = fit.sinr[0] < 1
-    match = np.minimum(match, 1 / (1 + faint * fronts.error_variances[0] / 2))
-    foremost = (evidence == evidence.max()) & ~faint
+    # The variance also shows errors that are shrunk, as a faint emitter's are, or are all in gain.
+    match = np.minimum(match, 1 / (1 + fronts.error_variances[0] / 2))
+    foremost = (evidence == evidence.max()) & (fit.sinr[0] > 1)
     return np.asarray((match < limits.PHASE_MATCH) & ~foremost & ~fit.constant[0])
 
 
