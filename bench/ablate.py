@@ -1,6 +1,6 @@
 """Turn each of auto's rules off in turn, and print what random scenes lose.
 
-    python bench/ablate.py [--scenes 300] [--seed 0] [--rules leaked_signal,redundancy]
+    python bench/ablate.py [--scenes 200] [--seed 0] [--rules leaked_signal,redundancy]
 
 ghosts and unheard are counts that are too high and too low. With the true count given, far is a
 source missed by over half a beam, and misled is a supported direction that is also outside five
@@ -157,7 +157,7 @@ def row(name, scenes, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--scenes", type=int, default=300)
+    parser.add_argument("--scenes", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rules", default=",".join(switches()))
     args = parser.parse_args()

@@ -183,6 +183,9 @@ def possibly_spare(fit: Fit, space: nx.SearchSpace) -> list[int]:
     evidence = fit.weights.evidence[0]
     faint = evidence < 3 * emitter_cost(fit.size, space) + limits.MODEL_ERROR * fit.snapshots[0]
     spare = (faint & (evidence == evidence.min(initial=np.inf))) | fit.copies[0].any(axis=1)
+    # Two imperfect wavefronts that cancel can stand for anything, such as one loud sensor.
+    sent, imperfect = fit.emitters.signals, fit.emitters.wavefronts.error_variances[0] > limits.LEAK
+    spare |= imperfect & ((nx.power(sent.correlation[0]) > 0.5).sum(axis=1) > 1)
     spare |= buried(fit, space) | _too_close(fit, 0.0, space)
     return [int(g) for g in np.argsort(evidence) if spare[g]]
 
