@@ -89,15 +89,16 @@ def find(plain: Snapshots) -> Search[Outcome]:
     first = yield from call(nx.robust_start, plain.x, asked)
     start = yield from plain.fit(first)
     request.note("Started in uncorrelated noise from {}.", start.directions)
-    settled = yield from greedy.settle(plain, start, FIRST_STEPS)
-
-    # A source that moves leaves colour too, and the clutter model would take up half of it.
-    moves, rival = acceptance.MOVES in request.objections, None
-    if not moves and noise_choice.may_hide_clutter(settled, plain.long):
-        rival = yield from _in_clutter(plain, settled.fit, first)
-    if rival is not None:
-        return (yield from _better(plain, settled, *rival, start))
-    fit = settled.fit if settled.finished else (yield from _settled(plain, settled.fit))
+    fit = start
+    for steps in (FIRST_STEPS, plain.x.shape[1]):
+        settled = yield from greedy.settle(plain, fit, steps)
+        # A source that moves leaves colour too, and the clutter model would take up half of it.
+        fit, moves = settled.fit, acceptance.MOVES in request.objections
+        doubtful = not moves and noise_choice.may_hide_clutter(settled, plain.long)
+        if doubtful and (rival := (yield from _in_clutter(plain, fit, first))):
+            return (yield from _better(plain, settled, *rival, start))
+        if settled.finished:
+            break
     return Outcome(plain, fit, fit, start)
 
 

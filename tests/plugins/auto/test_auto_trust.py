@@ -129,3 +129,9 @@ def test_the_decisions_are_recorded_on_request(rng, tmp_path, cli):
     assert decisions[-1] in cli(*line, "--format", "json")[2]
     assert "music keeps no record" in cli(*line, "--method", "music")[1]
     assert "no --frame" in cli(*line, "--frame", 100)[2]
+
+
+def test_clutter_that_shows_only_after_many_sources_is_not_counted():
+    scene = {"array": "ula:12", "doas": (35, 60, 125), "noise": "mixture:texture=bursts:scale=100"}
+    x = np.stack([rd.simulate(trial=trial, **scene).x for trial in range(12)])
+    assert (rd.estimate(x, "ula:12", "auto").sources == 3).sum() >= 10
