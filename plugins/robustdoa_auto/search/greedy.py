@@ -57,10 +57,10 @@ def settle(
             before, after = (penalised_score(one.fit, space) for one in (now, grown))
             now, steps = grown, 0 if after + 3 * (after - before) < to_beat else steps - 1
             inspection = yield from inspected(data, now.fit)
-        grown = now
+        unpruned = now
         while prune and (pruned := (yield from _pruned(data, now))):
             now = pruned
-        if now is grown:
+        if now is unpruned:
             break
         inspection = yield from inspected(data, now.fit)
     return Settled(now.fit, inspection, finished)
